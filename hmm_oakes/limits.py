@@ -1,0 +1,8 @@
+"""Limits on the size of a model, far above real use, so that a slip is refused at once."""
+
+MAX_STATES = 50
+MAX_CATEGORIES = 200
+MAX_PARAMS = 5_000
+MAX_GAP = 10_000
+# Occasions that gaps, repeated sequences or forecasts may add to those that the caller gave.
+MAX_ADDED_STEPS = 50_000_000
