@@ -1,0 +1,181 @@
+"""Cutting stacked sequences into independent tasks, and running the recursions over them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..parallel import thread_imap, thread_map
+from .arrays import Array, Counts, Lanes, Pieces, Tables, aligned_zeros, zero_counts
+from .forward import sweep_backward, sweep_forward
+from .smoothing import e_step
+
+# The longest piece: its forward trace stays in the cache, whatever the length of the series.
+PIECE = 2048
+# Below this many steps, handing a task to another thread costs more than it saves.
+_LEAST_TASK = 12_000
+_MOST_TASK = 1 << 20
+
+
+class Task(NamedTuple):
+    """A run of pieces. Where a table is large, the task numbers the rows it uses afresh."""
+
+    pieces: Pieces
+    first_piece: int
+    first_step: int
+    rows: tuple[Array | None, ...]  # its rows of the initial, transition and emission tables
+
+    def tables(self, tables: Tables) -> Tables:
+        """The task's own rows of the tables."""
+        initial, moves, symbols = self.rows
+        picks = zip(tables, (initial, moves, moves, symbols), strict=True)
+        return Tables(*(table if rows is None else table[rows] for table, rows in picks))
+
+    def slices(self, size: int) -> Iterator[Pieces]:
+        """The task's pieces, in runs of about ``size`` steps."""
+        for start, stop in _even_cuts(self.pieces.bounds, size):
+            yield _own_steps(_between(self.pieces, start, stop))
+
+
+def _between(pieces: Pieces, start: int, stop: int) -> Pieces:
+    """A run of pieces."""
+    bounds, origin, weight, symbol, move = pieces
+    ends = slice(start, stop + 1)
+    return Pieces(bounds[ends], origin[ends], weight[start:stop], symbol, move)
+
+
+def _own_steps(pieces: Pieces) -> Pieces:
+    """The same pieces, with their steps counted from 0."""
+    bounds, origin, weight, symbol, move = pieces
+    steps = slice(bounds[0], bounds[-1])
+    return Pieces(bounds - bounds[0], origin, weight, symbol[steps], move[steps])
+
+
+def _even_cuts(bounds: Array, size: int) -> list[tuple[int, int]]:
+    """Ranges of the runs between ``bounds``, in an even number of shares of about ``size``."""
+    shares = -(-int(bounds[-1]) // size)
+    if shares == 1:
+        return [(0, len(bounds) - 1)]
+    cuts = np.unique(np.searchsorted(bounds, np.linspace(0, bounds[-1], shares + shares % 2 + 1)))
+    return list(zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True))
+
+
+class Partition:
+    """Sequences as pieces and tasks. The cuts depend on the data alone."""
+
+    def __init__(
+        self,
+        offsets: Array,
+        origin: Array,
+        weight: Array,
+        symbol: Array,
+        move: Array,
+        table_sizes: tuple[int, ...],
+        most_steps: int | None = None,
+    ) -> None:
+        n_steps = int(offsets[-1])
+        size = min(max(2 * _LEAST_TASK, n_steps // 8 + 1), most_steps or _MOST_TASK, _MOST_TASK)
+        self.task_steps, self.table_sizes, self.offsets = size, table_sizes, offsets
+        lengths = np.diff(offsets)
+        self.longest = min(PIECE, size, int(lengths.max()))
+        self.cut = np.flatnonzero(lengths > self.longest)
+        self.first_piece = np.arange(len(offsets))
+        bounds, origin = offsets, np.append(origin, np.int32(0))
+        if len(self.cut):
+            parts = -(-lengths // self.longest)
+            self.first_piece = np.append(0, np.cumsum(parts))
+            owner = np.repeat(np.arange(len(lengths)), parts)
+            part = np.arange(len(owner)) - self.first_piece[owner]
+            bounds = np.append(offsets[owner] + part * self.longest, n_steps)
+            origin = np.append(np.where(part > 0, -np.cumsum(part > 0), origin[owner]), 0)
+            weight = weight[owner]
+        self.n_seams = len(bounds) - len(offsets)
+        self.pieces = Pieces(bounds, origin.astype(np.int32), weight, symbol, move)
+
+    def _task(self, start: int, stop: int) -> Task:
+        bounds, origin, weight, symbol, move = _own_steps(_between(self.pieces, start, stop))
+        own, rows = [], []
+        for codes, size in zip((origin, move, symbol), self.table_sizes, strict=True):
+            used = None
+            if len(codes) and 8 * size > self.task_steps:
+                used, local = np.unique(np.maximum(codes, 0), return_inverse=True)
+                codes = np.where(codes < 0, codes, local).astype(np.int32)
+            own.append(codes)
+            rows.append(used)
+        pieces = Pieces(bounds, own[0], weight, own[2], own[1])
+        return Task(pieces, start, int(self.pieces.bounds[start]), tuple(rows))
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        """Runs of pieces, of about equal length."""
+        return [self._task(*ends) for ends in _even_cuts(self.pieces.bounds, self.task_steps)]
+
+    @cached_property
+    def _whole_runs(self) -> list[tuple[int, int]]:
+        """Runs of pieces that part no sequence."""
+        ranges = _even_cuts(self.offsets, 2 * self.task_steps)
+        return [(int(self.first_piece[a]), int(self.first_piece[b])) for a, b in ranges]
+
+    def loglikes(self, lanes: Lanes, tables: Tables, backwards: bool = False) -> Array:
+        """The log-likelihood of each piece, by the forward or else the backward recursion."""
+        out, seams = np.empty(len(self.pieces.weight)), np.empty((self.n_seams, len(lanes)))
+        thread_map(
+            lambda ends: self._sweep(lanes, tables, seams, out, *ends, backwards), self._whole_runs
+        )
+        return out
+
+    def _sweep(
+        self, lanes: Lanes, tables: Tables, seams: Array, out: Array, a: int, b: int, back: bool
+    ) -> None:
+        if back:
+            sweep_backward(lanes, _between(self.pieces, a, b), tables, seams, out[a:b])
+        else:
+            sweep_forward(lanes, _between(self.pieces, a, b), tables, seams, seams[:0], out[a:b])
+
+    def seams(self, lanes: Lanes, tables: Tables) -> tuple[Array, Array]:
+        """The filtered law and the likelihood of the future at every seam."""
+        seams = np.empty((2, self.n_seams, len(lanes)))
+        if self.n_seams:
+            unused = np.empty((2, len(self.pieces.weight)))
+
+            def sweep(job: tuple[int, int]) -> None:
+                sequence, side = job
+                a, b = self.first_piece[sequence : sequence + 2]
+                self._sweep(lanes, tables, seams[side], unused[side], a, b, bool(side))
+
+            thread_map(sweep, [(sequence, side) for sequence in self.cut for side in (0, 1)])
+        return seams[0], seams[1]
+
+    def map(self, func: Any, large: bool) -> Iterator[tuple[Task, Any]]:
+        """Each task with its result, in order. Few ``large`` results are held at a time."""
+        return zip(self.tasks, thread_imap(func, self.tasks, 2 if large else 64), strict=True)
+
+    def new_trace(self, lanes: Lanes) -> Array:
+        """Room for the forward trace of any piece."""
+        return aligned_zeros(2 * self.longest, len(lanes))
+
+    def expect(
+        self, lanes: Lanes, tables: Tables, smoothed: Array | None = None
+    ) -> tuple[float, Counts]:
+        """The log-likelihood and expected counts. Fills ``smoothed`` if it is given."""
+        entries, exits = self.seams(lanes, tables)
+
+        def run(task: Task) -> tuple[float, Counts]:
+            own = task.tables(tables)
+            counts = zero_counts(own)
+            rows = entries[:0] if smoothed is None else smoothed[task.first_step :]
+            trace = self.new_trace(lanes)
+            return e_step(lanes, task.pieces, own, entries, exits, trace, counts, rows), counts
+
+        loglike, counts = 0.0, zero_counts(tables)
+        for task, (own_loglike, own) in self.map(run, max(self.table_sizes) > 10_000):
+            loglike += own_loglike
+            add_counts(counts, own, task)
+        return loglike, counts
+
+
+def add_counts(counts: Counts, own: Counts, task: Task) -> None:
+    """Add a task's counts to the totals."""
+    for whole, part, rows in zip(counts, own, task.rows, strict=True):
+        whole[slice(None) if rows is None else rows] += part
