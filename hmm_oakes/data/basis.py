@@ -1,0 +1,59 @@
+"""Orthonormal coordinates for a design, in which no result depends on the covariates' units."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..kernels.arrays import Array
+
+INTERCEPT = "Intercept"
+# A column is collinear if all but this share of its length lies in the columns before it.
+_COLLINEAR = 1e-11
+
+
+@dataclass
+class Basis:
+    """A design's columns, and the triangle ``R`` for which ``X = Z @ R``.
+
+    On the distinct rows that the fit uses, the columns of ``Z`` are orthogonal with a mean square
+    of 1, or zero where ``X`` is collinear.
+    """
+
+    names: list[str] = field(default_factory=lambda: [INTERCEPT])
+    triangle: Array = field(default_factory=lambda: np.ones((1, 1)))
+    constant: Array = field(default_factory=lambda: np.ones(1))  # Z @ constant is nearest to 1
+    collinear: Array = field(default_factory=lambda: np.zeros(1, bool))
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether the design is more than an intercept."""
+        return self.names != [INTERCEPT]
+
+    def whiten(self, matrix: Array) -> Array:
+        """``Z`` for rows of ``X``."""
+        if not self.has_covariates:
+            return matrix
+        white = solve_triangular(self.triangle, matrix.T, trans="T", check_finite=False).T
+        white[:, self.collinear] *= np.abs(white[:, self.collinear]) > 1e-7
+        return np.ascontiguousarray(white)
+
+
+def find_basis(names: list[str], matrix: Array) -> Basis:
+    """Gram-Schmidt in the order of the columns, so that the later of two twins is the one named."""
+    n, p = matrix.shape
+    white, triangle, collinear = np.zeros((p, n)), np.zeros((p, p)), np.zeros(p, bool)
+    for j in range(p):
+        rest = matrix[:, j].copy()
+        length = np.sqrt(rest @ rest / n)
+        for _ in range(2):  # the second pass removes the rounding of the first
+            along = white[:j] @ rest / n
+            rest -= along @ white[:j]
+            triangle[:j, j] += along
+        left = np.sqrt(rest @ rest / n)
+        collinear[j] = left <= _COLLINEAR * length
+        if collinear[j]:
+            triangle[j, j] = matrix[:, j].std() or length or 1.0
+        else:
+            triangle[j, j], white[j] = left, rest / left
+    return Basis(names, triangle, white.mean(axis=1), collinear)

@@ -1,0 +1,114 @@
+"""Columns of labels as integer codes, and the slips that labels suffer from."""
+
+import numbers
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Array
+from ..messages import listing, show
+
+_CHUNK = 1 << 21
+_MISSING_MARKS = {".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "<na>"}
+
+
+def small_int(n: int) -> type:
+    """The smallest signed type that holds the codes -1 to n."""
+    return np.int8 if n < 127 else np.int16 if n < 32767 else np.int32
+
+
+def is_blank(value: Any) -> bool:
+    """Whether a label is text with nothing in it."""
+    return isinstance(value, str) and not value.strip()
+
+
+def blank_rows(column: Any) -> Array:
+    """Which values of a column are missing or blank."""
+    if getattr(column.dtype, "kind", "O") != "O":
+        return np.asarray(pd.isna(column))
+    codes, values = pd.factorize(column)
+    return np.array([is_blank(value) for value in values] + [True])[codes]
+
+
+def factorize(column: Any, most: int | None = None) -> tuple[Array, pd.Index]:
+    """Codes (-1 if missing or blank) and the distinct values of a column, in no set order.
+
+    Gives up, with no codes, as soon as there are more than ``most`` values.
+    """
+    if isinstance(column, (pd.Series, pd.Index)):
+        column = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+    if most is None:
+        codes, distinct = pd.factorize(column)
+        values = pd.Index(distinct, dtype=distinct.dtype, tupleize_cols=False)
+    else:
+        codes, seen = np.empty(len(column), small_int(most)), {}  # type: ignore[var-annotated]
+        for start in range(0, len(column), _CHUNK):
+            own, distinct = pd.factorize(column[start : start + _CHUNK])
+            if len(distinct) <= most:
+                table = [seen.setdefault(value, len(seen)) for value in distinct]
+            if max(len(distinct), len(seen)) > most:
+                return codes[:0], pd.Index(list(seen) + list(distinct[: most + 1]), dtype=object)
+            codes[start : start + _CHUNK] = np.array([*table, -1], codes.dtype)[own]
+        values = pd.Index(list(seen), dtype=object, tupleize_cols=False)
+    if values.dtype.kind == "O":
+        blank = np.array([is_blank(value) for value in values], bool)
+        if blank.any():
+            codes = recode(codes, np.where(blank, -1, np.cumsum(~blank) - 1))
+            values = values[~blank]
+    return codes, values
+
+
+def recode(codes: Array, table: Any) -> Array:
+    """Replace each code by its entry in a table. Missing stays missing."""
+    lookup = np.append(table, -1).astype(small_int(int(np.max(table, initial=0))))
+    out = np.empty(len(codes), lookup.dtype)
+    for start in range(0, len(codes), _CHUNK):
+        out[start : start + _CHUNK] = lookup[codes[start : start + _CHUNK]]
+    return out
+
+
+def as_number(value: Any) -> float | None:
+    """The number that a label is or spells, if any."""
+    if isinstance(value, (numbers.Real, np.bool_)):
+        return float(value)
+    try:
+        number = float(value) if isinstance(value, str) and "_" not in value else np.nan
+    except ValueError:
+        return None
+    return None if np.isnan(number) else number
+
+
+def tidy(value: Any) -> str:
+    """A label as text, without stray spaces or variant forms of its letters."""
+    return " ".join(unicodedata.normalize("NFKC", str(value)).replace("\ufeff", "").split())
+
+
+def loosely(value: Any) -> Any:
+    """What is left of a label when case, spacing and the spelling of numbers are ignored."""
+    text = tidy(value).casefold()
+    number = as_number({"true": 1, "false": 0}.get(text, text))
+    return text if number is None else number
+
+
+def check_distinct(what: str, values: Iterable[Any], key: Callable[[Any], Any], cure: str) -> None:
+    """Refuse labels that differ only in ways that ``key`` ignores."""
+    alike: dict[Any, list[Any]] = {}
+    for value in values:
+        alike.setdefault(key(value), []).append(value)
+    twins = [" and ".join(map(show, group)) for group in alike.values() if len(group) > 1]
+    if twins:
+        raise ValueError(f"{what} has labels that look alike: {listing(twins, 5)}. {cure}")
+
+
+def stray_text(values: Iterable[Any]) -> Any:
+    """A label that looks like a mark for a missing value, or like a word among numbers."""
+    values = list(values)
+    words = [value for value in values if isinstance(value, str) and as_number(value) is None]
+    for word in words:
+        if tidy(word).casefold() in _MISSING_MARKS or word.startswith(("#N/A", "#DIV", "#VAL")):
+            return word
+    strays = [word for word in words if not tidy(word).lstrip("<>=≤≥ ")[:1].isdigit()]
+    return strays[0] if strays and len(values) - len(words) >= max(2, len(words)) else None

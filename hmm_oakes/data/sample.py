@@ -1,0 +1,201 @@
+"""The data as bare numbers, and their reduction to distinct response patterns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from ..kernels.duplicates import distinct_rows, distinct_runs, gather_runs
+from ..kernels.partition import Partition
+
+_NONE = np.zeros(0, np.int32)
+
+
+def observed_lengths(answered: Array, offsets: Array) -> Array:
+    """Each sequence's length up to its last response."""
+    stops = offsets[1:].copy()
+    early = ~answered[stops - 1]
+    if early.any():
+        ends = np.append(0, np.flatnonzero(answered[:-1] & ~answered[1:]) + 1)
+        stops[early] = ends[np.searchsorted(ends, stops[early], side="right") - 1]
+    return np.maximum(stops - offsets[:-1], 0)
+
+
+def offsets_of(lengths: Array) -> Array:
+    """Where runs of these lengths start when stacked, and where the last ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def run_steps(starts: Array, lengths: Array) -> Array:
+    """The steps of several runs, one run after another."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+@dataclass
+class Sample:
+    """Weighted sequences of symbols, with the designs of the three components."""
+
+    offsets: Array  # (sequences + 1,)
+    weight: Array  # (sequences,)
+    origin: Array  # (sequences,) row of the initial design
+    symbol: Array  # (steps,)
+    move: Array  # (steps,) row of the transition design; empty without covariates
+    symbol_codes: Array  # (symbols, items)
+    symbol_rows: Array  # (symbols,) row of the emission design
+    designs: tuple[Array, ...]  # whitened distinct rows: emission, initial, transition
+    usage: tuple[Array, ...]  # the share of each of those rows in averages over the sample
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Workers may be handed read-only arrays, for which numba would compile anew.
+        for name, value in state.items():
+            own = np.require(value, requirements="WE") if isinstance(value, np.ndarray) else value
+            setattr(self, name, own)
+
+    @cached_property
+    def partition(self) -> Partition:
+        """The sequences cut into tasks for the E-step."""
+        return self.cut()
+
+    def cut(self, most_steps: int | None = None) -> Partition:
+        """The sequences cut into tasks of at most about ``most_steps``."""
+        sizes = (len(self.designs[1]), len(self.designs[2]), len(self.symbol_rows))
+        arrays = (self.offsets, self.origin, self.weight, self.symbol, self.move)
+        return Partition(*arrays, sizes, most_steps)
+
+    @cached_property
+    def symbol_weight(self) -> Array:
+        """The weighted count of each symbol."""
+        counts = np.zeros(len(self.symbol_rows))
+        for task in self.partition.tasks:
+            pieces, rows = task.pieces, task.rows[2]
+            own = np.bincount(pieces.symbol, np.repeat(pieces.weight, np.diff(pieces.bounds)))
+            counts[np.arange(len(own)) if rows is None else rows] += own
+        return counts
+
+    @cached_property
+    def occasions(self) -> float:
+        """The weighted number of steps."""
+        return float((self.weight * np.diff(self.offsets)).sum())
+
+    @cached_property
+    def unit(self) -> float:
+        """The weight that counts as one occasion in tolerances.
+
+        It is 1 unless the weights are shares, or so large that rounding exceeds the tolerances.
+        """
+        return max(min(float(self.weight.mean()), 1.0), self.occasions / 1e6)
+
+    def runs(self, starts: Array, lengths: Array, weight: Array, origin: Array) -> "Sample":
+        """Runs of steps as sequences in their own right."""
+        offsets = offsets_of(lengths)
+
+        def gather(values: Array) -> Array:
+            if not len(values) or (offsets[-1] == len(values) and (starts == offsets[:-1]).all()):
+                return values
+            out = np.empty(offsets[-1], np.int32)
+            gather_runs(values, starts, offsets, out)
+            return out
+
+        symbol, move = gather(self.symbol), gather(self.move)
+        return replace(
+            self, offsets=offsets, weight=weight, origin=origin, symbol=symbol, move=move
+        )
+
+    def reweighted(self, weight: Array) -> "Sample":
+        """The sequences to which new weights give any, with those weights."""
+        kept = np.flatnonzero(weight)
+        lengths = np.diff(self.offsets)[kept]
+        return self.runs(self.offsets[kept], lengths, weight[kept], self.origin[kept])
+
+    def distinct(self, lengths: Array) -> tuple["Sample", Array]:
+        """Merge sequences that agree up to ``lengths``, and sort them by length.
+
+        Also returns each sequence's pattern, which is -1 if its length is 0.
+        """
+        starts = self.offsets[:-1]
+        kind, first = distinct_runs(self.symbol, starts, lengths)
+        if len(self.move) or len(self.designs[1]) > 1:
+            moves = distinct_runs(self.move, starts, lengths)[0] if len(self.move) else kind
+            kind, first = distinct_rows(np.column_stack([kind, moves, self.origin]))
+        order = np.argsort(lengths[first], kind="stable")
+        order = order[lengths[first[order]] > 0]
+        pattern = np.full(len(first), -1, np.int32)
+        pattern[order] = np.arange(len(order))
+        weight, first = np.bincount(kind, self.weight)[order], first[order]
+        return self.runs(starts[first], lengths[first], weight, self.origin[first]), pattern[kind]
+
+    def without_covariates(self) -> "Sample":
+        """The same responses, for the model that has no covariates."""
+        kind, first = distinct_rows(self.symbol_codes)
+        plain = Sample(
+            self.offsets, self.weight, np.zeros_like(self.origin), kind[self.symbol], _NONE,
+            self.symbol_codes[first], np.zeros(len(first), np.int32),
+            (np.ones((1, 1)),) * 3, (np.ones(1),) * 3,
+        )  # fmt: skip
+        return plain.distinct(np.diff(self.offsets))[0]
+
+
+@dataclass
+class Panel:
+    """Every step of every sequence, with its category codes."""
+
+    offsets: Array
+    lengths: Array  # up to the last response
+    codes: Array  # (steps, items)
+    n_categories: Array  # (items,)
+    weight: Array
+    origin: Array
+    move: Array  # empty without covariates
+    row: Array  # (steps,) row of the emission design; empty without covariates
+    designs: tuple[Array, ...]
+    usage: tuple[Array, ...]
+
+    def _symbols(self) -> tuple[Array, Array, Array]:
+        """Each step's symbol, and each symbol's codes and emission row."""
+        shape = [len(self.designs[0]), *(self.n_categories + 1).tolist()]
+        if len(shape) > 9 or np.prod(shape, dtype=float) > 1024:
+            rows = self.row if len(self.row) else np.zeros(len(self.codes), np.int32)
+            table = np.column_stack([rows, self.codes])
+            symbol, first = distinct_rows(table)
+            return symbol, table[first, 1:].copy(), rows[first]
+        symbol = self.row.copy() if len(self.row) else np.zeros(len(self.codes), np.int32)
+        for size, codes in zip(shape[1:], self.codes.T, strict=True):
+            symbol *= size
+            symbol += codes
+            symbol += 1
+        table = np.indices(shape, np.int32).reshape(len(shape), -1)
+        return symbol, (table[1:] - 1).T.copy(), table[0].copy()
+
+    def sample(self) -> Sample:
+        """The sequences as they stand."""
+        symbol, codes, rows = self._symbols()
+        return Sample(
+            self.offsets, self.weight, self.origin, symbol, self.move, codes, rows,
+            self.designs, self.usage,
+        )  # fmt: skip
+
+    def patterns(self) -> tuple[Sample, Array]:
+        """The distinct sequences, each up to its last response, and each sequence's pattern."""
+        return self.sample().distinct(self.lengths)
+
+    def take(self, sequences: Array, weight: Array) -> "Panel":
+        """Some of the sequences, perhaps repeated, with new weights."""
+        spans = np.diff(self.offsets)[sequences]
+        steps = run_steps(self.offsets[sequences], spans)
+        return replace(
+            self,
+            offsets=offsets_of(spans),
+            lengths=self.lengths[sequences],
+            codes=self.codes[steps],
+            weight=weight,
+            origin=self.origin[sequences],
+            move=self.move[steps] if len(self.move) else self.move,
+            row=self.row[steps] if len(self.row) else self.row,
+        )
