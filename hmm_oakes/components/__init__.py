@@ -1,0 +1,1 @@
+"""From parameters to probabilities, with the derivatives of the complete-data likelihood."""

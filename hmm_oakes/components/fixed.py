@@ -1,0 +1,77 @@
+"""Reading ``fixed_probs``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Array
+from ..messages import check_choice, listing
+
+_ROUNDING = 1e-9
+
+
+def _table(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    try:
+        table = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of probabilities and NaN.") from None
+    if table.shape != shape:
+        raise ValueError(f"{name} must have the shape {shape}, not {table.shape}.")
+    if ((table < 0) | (table > 1)).any():
+        raise ValueError(f"{name} must hold probabilities between 0 and 1, or NaN where free.")
+    table = np.atleast_2d(table)
+    for state, row in enumerate(table):
+        free, rest = np.isnan(row), 1 - np.nansum(row)
+        if rest < -_ROUNDING or (rest > _ROUNDING and not free.any()):
+            where = name if len(shape) == 1 else f"Row {state} of {name}"
+            raise ValueError(f"{where} sums to {1 - rest:.10g}, but probabilities must sum to 1.")
+        if free.sum() == 1 or rest <= _ROUNDING:  # the others leave these no freedom
+            row[free] = rest if rest > _ROUNDING else 0
+    return table
+
+
+def _by_item(values: Any, items: list[str], sizes: list[int]) -> dict[str, Any]:
+    if isinstance(values, Mapping):
+        for item in values:
+            check_choice("Each item in fixed_probs['emission']", str(item), items)
+        return {str(item): table for item, table in values.items()}
+    if len(items) == 1:
+        return {items[0]: values}
+    if isinstance(values, (list, tuple)) and all(np.ndim(table) == 2 for table in values):
+        if len(values) == len(items):
+            return dict(zip(items, values, strict=True))
+    elif np.ndim(values) == 2 and np.shape(values)[1] == sum(sizes):
+        return dict(zip(items, np.hsplit(np.asarray(values), np.cumsum(sizes)[:-1]), strict=True))
+    raise ValueError(
+        f"With the items {listing(items)}, fixed_probs['emission'] must be a dict of tables by "
+        "item, or one table shaped like emission_probs."
+    )
+
+
+def read_fixed(
+    fixed_probs: Any, k: int, items: list[str], categories: list[list[Any]]
+) -> dict[str, Array]:
+    """The (groups, outcomes) table of fixed probabilities of each component that has any."""
+    if fixed_probs is None:
+        return {}
+    if not isinstance(fixed_probs, Mapping):
+        raise TypeError("fixed_probs must be a dict, such as {'transition': [[nan, nan], [0, 1]]}.")
+    fixed = {}
+    for role, values in fixed_probs.items():
+        check_choice("Each key of fixed_probs", role, ["emission", "initial", "transition"])
+        name = f"fixed_probs[{role!r}]"
+        if role != "emission":
+            fixed[role] = _table(name, values, (k,) if role == "initial" else (k, k))
+            continue
+        sizes = [len(labels) for labels in categories]
+        given = _by_item(values, items, sizes)
+        table = np.zeros((len(items), k, max(sizes)))
+        for i, (item, labels) in enumerate(zip(items, categories, strict=True)):
+            own = given.get(item, np.full((k, len(labels)), np.nan))
+            if isinstance(own, pd.DataFrame) and set(own.columns) == set(labels):
+                own = own.iloc[:, [list(own.columns).index(label) for label in labels]]
+            table[i, :, : len(labels)] = _table(f"{name} for {item!r}", own, (k, len(labels)))
+        fixed[role] = table.reshape(-1, max(sizes))
+    return {role: table for role, table in fixed.items() if not np.isnan(table).all()}

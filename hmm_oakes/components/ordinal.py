@@ -1,0 +1,117 @@
+"""Cumulative logits: ``P(y <= c) = logistic(threshold[c] - shift[state] - x @ slopes)``."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..kernels.arrays import Array
+from .base import Component, row_slices
+
+
+class Ordinal(Component):
+    """An item's parameters are its first threshold, the logs of the gaps between its later
+    thresholds, the shifts of states 1 and up, and its slopes. Gaps in logs keep the thresholds in
+    order at any parameters. In whitened coordinates the first threshold is minus the intercept.
+
+    Derivatives are laid out as (design terms, the state's shift, gaps).
+    """
+
+    def __init__(self, n_categories: list[int], k_states: int, constant: Array) -> None:
+        self.k_states, self.constant = k_states, constant
+        p, most = len(constant), max(n_categories)
+        self.columns = np.full((len(n_categories) * k_states, p + most - 1), -1)
+        self.fixed = np.zeros((len(self.columns), most))
+        self.size = 0
+        for item, n in enumerate(n_categories):
+            first, shifts = self.size, self.size + n - 1
+            self.size = shifts + k_states - 1 + p - 1
+            own = self.columns[item * k_states : (item + 1) * k_states]
+            own[:, :p] = [first, *range(shifts + k_states - 1, self.size)]
+            own[1:, p] = range(shifts, shifts + k_states - 1)
+            own[:, p + 1 : p + n - 1] = range(first + 1, shifts)
+            self.fixed[item * k_states : (item + 1) * k_states, :n] = np.nan
+        self._real = np.isnan(self.fixed)
+
+    def _parts(self, x: Array, z: Array) -> tuple[Array, Array]:
+        """Each category's width on the latent scale (groups, outcomes), and the cuts around the
+        categories less the linear predictor (groups, outcomes + 1, rows)."""
+        p = z.shape[1]
+        own = np.append(x, 0)[self.columns]
+        gaps = np.where(
+            self.columns[:, p + 1 :] >= 0, np.exp(own[:, p + 1 :].clip(-700, 700)), np.inf
+        )
+        widths = np.pad(gaps, ((0, 0), (1, 1)), constant_values=np.inf)
+        cuts = np.zeros((len(own), widths.shape[1] + 1))
+        cuts[:, 0], cuts[:, 2:] = -np.inf, np.cumsum(widths[:, 1:], axis=1)
+        return widths, cuts[:, :, None] - (own[:, :p] @ z.T + own[:, p, None])[:, None, :]
+
+    def probs(self, x: Array, z: Array) -> Array:
+        widths, cuts = self._parts(x, z)
+        # F(b) - F(a) = F(b) F(-a) (1 - exp(a - b)), which loses no digits in the tails.
+        return expit(cuts[:, 1:]) * expit(-cuts[:, :-1]) * -np.expm1(-widths)[:, :, None]
+
+    def _cut_jacobian(self, widths: Array) -> Array:
+        """The derivative of each cut in the shift and the log gaps: (groups, cuts, 1 + gaps)."""
+        gaps = np.nan_to_num(widths[:, 1:-1], posinf=0)
+        passed = np.arange(widths.shape[1] + 1)[:, None] >= np.arange(2, widths.shape[1])
+        return np.dstack([-np.ones((len(gaps), len(passed))), passed * gaps[:, None, :]])
+
+    @staticmethod
+    def _width_terms(widths: Array) -> tuple[Array, Array]:
+        """First and second derivatives of log(1 - exp(-w)) in log w, for the inner categories."""
+        w = np.minimum(widths[:, 1:-1], 700)
+        first = w / np.expm1(w)
+        return first, first * (1 - w - first)
+
+    def gradients(self, x: Array, z: Array, probs: Array, outcome: Array) -> Array:
+        widths, cuts = self._parts(x, z)
+        groups, rows = np.arange(len(widths)), np.arange(len(z))[:, None]
+        at, jacobian = np.maximum(outcome, 0), self._cut_jacobian(widths)
+        latent = expit(-cuts[groups, at + 1, rows])[:, :, None] * jacobian[groups, at + 1]
+        latent -= expit(cuts[groups, at, rows])[:, :, None] * jacobian[groups, at]
+        inner = at[:, :, None] == np.arange(1, widths.shape[1] - 1)
+        latent[:, :, 1:] += inner * self._width_terms(widths)[0]
+        latent *= ((outcome >= 0) & self._real[groups, at])[:, :, None]
+        return np.concatenate([latent[:, :, :1] * z[:, None, :], latent], axis=2)
+
+    def curvature(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
+        p, width = z.shape[1], self.columns.shape[1]
+        out = np.zeros((len(counts), width, width))
+        for rows in row_slices(len(z), counts[:, :, 0].size * 4):
+            widths, cuts = self._parts(x, z[rows])
+            jacobian = self._cut_jacobian(widths)
+            below = np.pad(counts[:, :, rows], ((0, 0), (1, 0), (0, 0)))
+            above = np.roll(below, -1, axis=1)
+            under, over = expit(cuts), expit(-cuts)
+            density = (below + above) * under * over
+            out[:, :p, :p] += (z[rows].T * density.sum(axis=1)[:, None, :]) @ z[rows]
+            out[:, :p, p:] -= (density @ z[rows]).transpose(0, 2, 1) @ jacobian
+            weighted = jacobian * density.sum(axis=2)[:, :, None]
+            out[:, p:, p:] += jacobian.transpose(0, 2, 1) @ weighted
+            pull = (below * over - above * under).sum(axis=2)
+            bend = (pull[:, :, None] * jacobian[:, :, 1:]).sum(axis=1)
+            bend += counts[:, 1:-1, rows].sum(axis=2) * self._width_terms(widths)[1]
+            gaps = np.arange(p + 1, width)
+            out[:, gaps, gaps] -= bend
+        out[:, p:, :p] = out[:, :p, p:].transpose(0, 2, 1)
+        return out
+
+    def set_probs(self, x: Array, probs: Array) -> None:
+        k, p = self.k_states, len(self.constant)
+        for first in range(0, len(probs), k):
+            laws = np.maximum(probs[first : first + k, self._real[first]], 1e-3)
+            cuts = logit(np.cumsum(laws / laws.sum(axis=1, keepdims=True), axis=1)[:, :-1])
+            shifts = cuts[0].mean() - cuts.mean(axis=1)
+            thresholds = (cuts + shifts[:, None]).mean(axis=0)
+            own = self.columns[first : first + k]
+            x[own[0, :p]] = -thresholds[0] * self.constant
+            x[own[1:, p]] = shifts[1:]
+            x[own[0, p + 1 : p + len(thresholds)]] = np.log(np.diff(thresholds))
+
+    def relabel(self, x: Array, order: Array, other: Component, out: Array) -> None:
+        k, p = self.k_states, len(self.constant)
+        out[: self.size] = x[: self.size]
+        for first in range(0, len(self.columns), k):
+            own = self.columns[first : first + k]
+            shifts = np.append(0, x[own[1:, p]])[order]
+            out[own[1:, p]] = shifts[1:] - shifts[0]
+            out[own[0, :p]] += shifts[0] * self.constant
