@@ -1,0 +1,97 @@
+"""Finding the probabilities that an estimate has driven to zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..components.parameters import Triple
+from ..kernels.arrays import Array
+from .likelihood import Expectation
+from .objective import Objective
+
+# Cells are at zero if together they expect fewer occasions than this. Newton steps leave a true
+# boundary far below it, and an interior estimate this small would have an error of 300 logits.
+NEGLIGIBLE = 1e-5
+
+
+def _negligible(counts: Array, limit: float) -> Array:
+    """The smallest counts along the last axis, for as long as their sum stays under a limit."""
+    small = counts < limit
+    if counts.shape[-1] > 1 and ((counts * small).sum(axis=-1) >= limit).any():
+        order = np.argsort(counts, axis=-1, kind="stable")
+        running = np.cumsum(np.take_along_axis(counts, order, axis=-1), axis=-1)
+        np.put_along_axis(small, order, running < limit, axis=-1)
+    return small
+
+
+def _null_space(gram: Array) -> tuple[Array, Array]:
+    """Orthonormal bases for the null space of a sum of outer products, and for the rest."""
+    values, vectors = np.linalg.eigh(gram)
+    null = values < 1e-7 + 1e-13 * values.max(initial=0)
+    return vectors[:, null], vectors[:, ~null]
+
+
+@dataclass
+class Cells:
+    """The state of each (group, outcome, covariate row) of the three components."""
+
+    visited: Triple  # the cell is free, and the data are expected to reach its group and row
+    dead: Triple  # it is visited, but its probability is at zero
+
+    @classmethod
+    def find(cls, objective: Objective, at: Expectation) -> "Cells":
+        """Classify the cells at an E-step."""
+        limit = NEGLIGIBLE * objective.unit
+        visited, dead = [], []
+        components = objective.likelihood.parameters.components
+        for component, probs, counts in zip(components, at.probs, at.counts, strict=True):
+            free = np.isnan(component.fixed)[:, :, None]
+            totals = counts.sum(axis=1, keepdims=True)
+            visited.append(~_negligible((counts * free).sum(axis=1, keepdims=True), limit) & free)
+            rare = probs < 1e-3 * (probs * free).sum(axis=1, keepdims=True)
+            dead.append(visited[-1] & rare & _negligible(totals * probs * visited[-1], limit))
+        return cls(tuple(visited), tuple(dead))
+
+    @property
+    def any_dead(self) -> bool:
+        """Whether any cell is at zero."""
+        return any(dead.any() for dead in self.dead)
+
+    def pulling_away(self, at: Expectation) -> Triple:
+        """The dead cells that EM would not shrink further, and so may not belong at zero."""
+        out = []
+        for dead, probs, counts in zip(self.dead, at.probs, at.counts, strict=True):
+            fitted = (counts.sum(axis=1, keepdims=True) * probs * dead).sum(axis=2, keepdims=True)
+            out.append(dead & ((counts * dead).sum(axis=2, keepdims=True) > 0.9999 * fitted))
+        return tuple(out)
+
+    def directions(self, objective: Objective, at: Expectation) -> tuple[Array, Array, Array]:
+        """Split the objective's free directions into three orthonormal bases.
+
+        The first moves some living cell, the second only dead cells (it leads to infinity), and
+        the third no visited cell at all (an empty state, or a collinear covariate).
+        """
+        likelihood = objective.likelihood
+        pairs = list(zip(self.visited, self.dead, strict=True))
+
+        def gram(probs: Triple, cells: list[Array]) -> Array:
+            counts = tuple(own.astype(float) for own in cells)
+            matrix = likelihood.parameters.matrix
+            return objective.reduce(matrix("outer", at.x, likelihood.sample.designs, probs, counts))
+
+        # Moving the dead cells' probability to their neighbours makes the null space exact.
+        limits = []
+        for probs, (visited, dead) in zip(at.probs, pairs, strict=True):
+            lost = (probs * dead).sum(axis=1, keepdims=True)
+            kept = (probs * (visited & ~dead)).sum(axis=1, keepdims=True)
+            limits.append(probs * ~dead * (1 + visited * lost / (kept + 1e-300)))
+        null, living = _null_space(gram(tuple(limits), [seen & ~dead for seen, dead in pairs]))
+        if not null.size or not self.any_dead:
+            return living, null[:, :0], null
+        idle, diverging = _null_space(null.T @ gram(at.probs, list(self.dead)) @ null)
+        return living, null @ diverging, null @ idle
+
+
+def spread_counts(cells: Triple, total: float) -> Triple:
+    """Counts that put ``total`` on the marked rows of each group and outcome."""
+    return tuple(total * own / np.maximum(own.sum(axis=2, keepdims=True), 1) for own in cells)

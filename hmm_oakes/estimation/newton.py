@@ -1,0 +1,162 @@
+"""Safeguarded Newton steps on the exact Hessian."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from .boundary import NEGLIGIBLE, Cells, spread_counts
+from .em import Watcher, run_em, softened
+from .objective import Climb, Objective
+
+# A direction is flat if the data hold less than this share of the complete-data information.
+FLAT = 1e-7
+_MOST_STEPS = 300
+
+
+def relative_curvatures(observed: Array, frame: Array) -> tuple[Array, Array]:
+    """Eigenvalues and directions of the observed information, relative to the complete."""
+    shares, rotation = np.linalg.eigh(frame.T @ observed @ frame)
+    return shares, frame @ rotation
+
+
+class _Quadratic:
+    """The objective near a point, in the directions where the complete data hold information.
+
+    Measuring curvature against the complete information treats a logit on its way to infinity
+    like any other, and makes a damping of 1 about as short as an EM step.
+    """
+
+    def __init__(self, objective: Objective, climb: Climb) -> None:
+        likelihood = objective.likelihood
+        at, missing = climb.moments = objective.oakes.moments(climb.x)
+        fisher = likelihood.complete(at, "fisher")
+        complete = fisher if likelihood.parameters.is_logit else likelihood.complete(at)
+        gradient, fisher, observed = objective.local(
+            at.x, likelihood.score(at), fisher, complete - missing
+        )
+        self.x, self.value = at.x, at.llf - objective.cost(at.x)
+        sizes, axes = np.linalg.eigh(fisher)
+        alive = sizes > 1e-10 * objective.unit + 1e-14 * sizes.max(initial=0)
+        frame = axes[:, alive] / np.sqrt(sizes[alive])
+        self.shares, directions = relative_curvatures(observed, frame)
+        self.slopes = gradient @ directions
+        self.directions = objective.expand(directions)
+        self.tail = objective.expand(axes[:, alive & (sizes < 0.05 * objective.unit)])
+        self.fading = objective.expand(axes[:, alive & (sizes > NEGLIGIBLE * objective.unit / 100)])
+        lengths = np.linalg.norm(self.directions, axis=0)
+        self.longest = (4 + np.abs(at.x @ self.directions) / lengths) / lengths
+
+    def coordinates(self, damping: float) -> Array:
+        """The damped Newton step. Directions of the wrong curvature are climbed, not descended."""
+        curvature = np.maximum(np.abs(self.shares), FLAT) + damping
+        return np.clip(self.slopes / curvature, -self.longest, self.longest)
+
+    def is_top(self, tol: float) -> bool:
+        """Whether a full step would gain under ``tol`` and move no logit that still matters."""
+        step = self.coordinates(0)
+        moved = self.directions @ (step * (self.shares > FLAT)) @ self.fading
+        return bool(step @ self.slopes < 2 * tol and np.abs(moved).max(initial=0) < 0.05)
+
+
+def _try(objective: Objective, climb: Climb, x: Array, least: float) -> bool:
+    """Move to ``x`` if its value is at least ``least``."""
+    value = objective.value(x)
+    if value >= least:
+        climb.x, climb.value, climb.moments = x, value, None
+    return value >= least
+
+
+def _step(objective: Objective, climb: Climb, near: _Quadratic, damping: float) -> float | None:
+    """Take a step that does not lower the objective. Returns the next damping, or None."""
+    rounding = 4e-15 * abs(near.value)
+    while damping < 1e7:
+        step = near.directions @ near.coordinates(damping)
+        if _try(objective, climb, near.x + step, near.value - rounding):
+            # Newton moves a logit that is bound for infinity by 1 a step, so hurry it along.
+            tail = near.tail @ (step @ near.tail)
+            if np.abs(tail).max(initial=0) > 0.1:
+                for stride in (2, 4):
+                    further = climb.x + tail * min(stride, 8 / np.abs(tail).max())
+                    if not _try(objective, climb, further, climb.value):
+                        break
+            return damping / 10 if damping > 1e-6 else 0.0
+        damping = max(10 * damping, float(np.abs(near.shares).min()), 1e-6)
+    return None
+
+
+def _leave_saddle(objective: Objective, climb: Climb, near: _Quadratic, tol: float) -> bool:
+    """Move along the direction of most negative curvature, if that leads up."""
+    if not len(near.shares) or near.shares[0] > -10 * FLAT:
+        return False
+    direction = near.directions[:, 0] / np.abs(near.directions[:, 0]).max()
+    least = near.value + tol + 1e-14 * abs(near.value)
+    lengths = [sign * length for length in (2, 0.3, 0.03) for sign in (1, -1)]
+    return any(_try(objective, climb, near.x + length * direction, least) for length in lengths)
+
+
+def run_newton(
+    objective: Objective, climb: Climb, maxiter: int, tol: float, watch: Watcher = None
+) -> Climb:
+    """Step until the predicted gain falls below ``tol``, or ``maxiter`` iterations are used."""
+    tol, damping, climb.converged = tol * objective.unit, 0.0, False
+    maxiter = min(maxiter, climb.iterations + _MOST_STEPS)
+    polished = False
+    while True:
+        near = _Quadratic(objective, climb)
+        climb.value = near.value
+        top = near.is_top(tol)
+        # Telling a flat direction from a weak one needs a gradient that is all rounding.
+        weak = (np.abs(near.shares) < 1e-4).any() and not polished
+        if climb.iterations >= maxiter:
+            climb.converged = top and near.shares.min(initial=0) > -10 * FLAT
+            return climb
+        if top and not weak:
+            if not _leave_saddle(objective, climb, near, tol):
+                climb.converged = True
+                return climb
+        elif (next_damping := _step(objective, climb, near, damping)) is not None:
+            damping = next_damping
+        else:
+            climb.converged = top or near.coordinates(0) @ near.slopes < 1e-13 * abs(near.value)
+            return climb
+        polished = top
+        climb.newton_iterations += 1
+        climb.history.append(climb.value)
+        if watch is not None:
+            watch(climb)
+
+
+def finish(
+    objective: Objective, climb: Climb, maxiter: int, tol: float, watch: Watcher = None
+) -> Climb:
+    """Newton steps, then a check that each probability at zero belongs there.
+
+    A logit near minus infinity has almost no gradient even where the likelihood would rise with
+    its probability. Such cells are lifted and the climb repeated. A tie goes to the lifted point,
+    since a flat ridge that touches the boundary is not a boundary.
+    """
+    run_newton(objective, climb, maxiter, tol, watch)
+    for attempt in range(5):
+        if not climb.converged or climb.moments is None:
+            break
+        at = climb.moments[0]
+        doubtful = Cells.find(objective, at).pulling_away(at)
+        if not any(cells.any() for cells in doubtful):
+            break
+        x = softened(objective, at, spread_counts(doubtful, 0.02 * objective.unit))
+        trial = replace(climb, x=x, history=[])
+        run_em(objective, trial, min(maxiter, trial.iterations + 20), 1e-3)
+        run_newton(objective, trial, maxiter, tol)
+        gain = trial.value - climb.value
+        rounding = 10 * tol * objective.unit + 1e-14 * abs(climb.value)
+        if gain < -rounding or (gain < rounding and (attempt or not trial.converged)):
+            climb.converged = trial.converged or trial.iterations < maxiter
+            break
+        trial.history = [*climb.history, trial.value]
+        climb = trial
+        if watch is not None:
+            watch(climb)
+        if gain < rounding:
+            break
+    return climb
