@@ -1,0 +1,1 @@
+"""Information, identification, covariances, tests, intervals and model choice."""

@@ -1,0 +1,226 @@
+"""The bootstrap: refits of simulated or resampled data, with their states aligned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
+
+from ..components.logit import Logit
+from ..components.parameters import Parameters
+from ..data.sample import Panel, Sample
+from ..estimation.boundary import Cells, spread_counts
+from ..estimation.em import is_compiled, run_em, softened
+from ..estimation.likelihood import Likelihood
+from ..estimation.newton import finish
+from ..estimation.objective import Climb, Objective
+from ..estimation.order import matching_order
+from ..estimation.search import DEFAULT_MAXITER, DEFAULT_TOL, climb_from
+from ..kernels.arrays import Array
+from ..messages import check_alpha, check_choice, check_count, warn
+from ..parallel import job_map, progress
+from ..prediction.simulation import simulate_panel, unit_panel, whole_frequencies
+from .estimate import Estimate
+from .identification import parameter_gradients
+from .probabilities import cell_table, figures, flatten, labelled, unflatten
+from .uncertainty import UNIDENTIFIED
+
+Draw = Callable[[np.random.Generator], Sample]
+
+
+def interior_start(objective: Objective, x: Array) -> Array:
+    """``x`` with its probabilities at zero lifted, so that a new climb can move them."""
+    at = objective.likelihood.expect(x)
+    cells = Cells.find(objective, at)
+    if not cells.any_dead:
+        return x
+    return softened(objective, at, spread_counts(cells.dead, 0.3 * objective.unit))
+
+
+def refit(objective: Objective, start: Array) -> Climb:
+    """Climb from a start near the maximum, by EM alone where that is quickest."""
+    if not is_compiled(objective):
+        return climb_from(objective, start)
+    climb = run_em(objective, Climb(start), 150, 10 * DEFAULT_TOL)
+    climb.converged = climb.iterations < 150 and bool(np.isfinite(climb.value))
+    return climb if climb.converged else finish(objective, climb, DEFAULT_MAXITER, DEFAULT_TOL)
+
+
+def _run_batch(one: Callable[[np.random.Generator], Any], batch: tuple[int, int]) -> list[Any]:
+    rng, out = np.random.default_rng(batch[0]), []
+    for _ in range(batch[1]):
+        try:
+            out.append(one(rng))
+        except np.linalg.LinAlgError:
+            out.append(None)
+    return out
+
+
+def replicate(
+    one: Callable[[np.random.Generator], Any],
+    nrep: int,
+    cost: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    disp: bool | None,
+    threads: bool = False,
+) -> list[Any]:
+    """The results of the replicates that did not fail, which ``one`` signals by None.
+
+    Seeds go to batches whose size depends only on ``cost``, a replicate's number of steps.
+    """
+    check_count("nrep", nrep, 2)
+    size = int(np.clip(50_000 // cost, 1, 25))
+    sizes = np.diff([*range(0, nrep, size), nrep]).tolist()
+    batches = list(zip(rng.integers(2**63, size=len(sizes)).tolist(), sizes, strict=True))
+    with progress("Bootstrap", disp) as bar:
+        done = job_map(partial(_run_batch, one), batches, n_jobs, bar, threads)
+    kept = [result for batch in done for result in batch if result is not None]
+    if len(kept) < 2:
+        raise RuntimeError(f"Only {len(kept)} of {nrep} bootstrap replicates converged.")
+    if len(kept) < nrep:
+        message = f"{nrep - len(kept)} of {nrep} bootstrap replicates failed and are left out."
+        warn(message, ConvergenceWarning)
+    return kept
+
+
+def _simulated(parameters: Parameters, panel: Panel, x: Array, rng: np.random.Generator) -> Sample:
+    return simulate_panel(panel, parameters.probs(x, panel.designs), rng)[0].patterns()[0]
+
+
+def _resampled(
+    sample: Sample, pattern: Array, frequency: Array, sampling: Array, rng: np.random.Generator
+) -> Sample:
+    drawn = rng.multinomial(frequency.sum(), frequency / frequency.sum())
+    return sample.reweighted(np.bincount(pattern, drawn * sampling, len(sample.weight)))
+
+
+def parametric_draw(estimate: Estimate) -> Draw:
+    """Draws samples from the fitted model, with the data's covariates and missing responses."""
+    return partial(_simulated, estimate.parameters, unit_panel(estimate.problem), estimate.x)
+
+
+def _sequence_draw(estimate: Estimate) -> Draw:
+    problem = estimate.problem
+    if problem.facts.one_series:
+        raise ValueError("One series has no sequences to resample. Use kind='parametric'.")
+    data, (sample, pattern) = problem.data, problem.patterns
+    frequency, active = whole_frequencies(problem), pattern >= 0
+    if data.sampling is not None:
+        return partial(
+            _resampled, sample, pattern[active], frequency[active], data.sampling[active]
+        )
+    n = len(sample.weight)
+    return partial(_resampled, sample, np.arange(n), sample.weight.astype(np.int64), np.ones(n))
+
+
+def _infinite(objective: Objective, x: Array, laws: tuple[Array, ...]) -> Array:
+    """Which parameters of a replicate have no finite, unique estimate."""
+    parameters = objective.likelihood.parameters
+    if objective.is_plain:
+        marks = []
+        for logit, law in zip(parameters.components, laws, strict=True):
+            assert isinstance(logit, Logit)
+            zero = law < 1e-4 / objective.likelihood.sample.occasions
+            marks.append((zero | zero[np.arange(len(law)), logit.baseline][:, None])[logit.owns])
+        return np.concatenate(marks)
+    at = objective.likelihood.expect(x)
+    null = objective.expand(np.hstack(Cells.find(objective, at).directions(objective, at)[1:]))
+    gradients = parameter_gradients(parameters)
+    return np.linalg.norm(gradients @ null, axis=1) > 1e-6 * np.linalg.norm(gradients, axis=1)
+
+
+@dataclass
+class _Replicate:
+    """Draws one sample, refits it, and numbers its states like those of the estimate."""
+
+    draw: Draw
+    parameters: Parameters
+    restriction: Any
+    start: Array
+    target: tuple[Array, ...]
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Array, Array] | None:
+        parameters, sample = self.parameters, self.draw(rng)
+        objective = Objective(Likelihood(parameters, sample), self.restriction)
+        climb = refit(objective, self.start)
+        if not climb.converged:
+            return None
+        x, probs = climb.x, objective.likelihood.probs(climb.x)
+        order = matching_order(parameters, probs, self.target, sample.usage[0])
+        if self.restriction is None and (order != np.arange(parameters.k)).any():
+            x = parameters.relabel(x, order, parameters)
+            probs = objective.likelihood.probs(x)
+        laws = tuple(p @ usage for p, usage in zip(probs, sample.usage, strict=True))
+        params = np.where(_infinite(objective, x, laws), np.nan, parameters.to_params(x))
+        return params, flatten(parameters, laws)
+
+
+class BootstrapResults:
+    """Bootstrap replicates of a fit.
+
+    Attributes
+    ----------
+    kind : str
+    nrep, n_failed : int
+        Replicates asked for, and those left out because they did not converge.
+    params, probs : DataFrame
+        A row for each replicate. A logit is NaN where the replicate has it on the boundary.
+    bse : Series
+        Errors of the parameters; NaN for one that is on the boundary in any replicate.
+    emission_probs_se, initial_probs_se, transition_probs_se
+        Errors of the probabilities, labelled as on the fit.
+    """
+
+    def __init__(self, estimate: Estimate, kind: str, nrep: int, draws: list[Any]) -> None:
+        parameters = estimate.parameters
+        self.kind, self.nrep, self.n_failed = kind, nrep, nrep - len(draws)
+        estimates = flatten(parameters, estimate.mean_probs)
+        self._cells = cell_table(parameters).assign(estimate=estimates)
+        self.params = pd.DataFrame(np.array([d[0] for d in draws]), columns=parameters.names)
+        self.probs = pd.DataFrame(np.array([d[1] for d in draws]), columns=self._cells.index)
+        undetermined = figures(estimate, estimate.averages).status == UNIDENTIFIED
+        self.probs.loc[:, undetermined] = np.nan
+        self.params.loc[:, estimate.rows[1] == UNIDENTIFIED] = np.nan
+        self.bse = self.params.std(skipna=False)
+        errors = labelled(parameters, unflatten(parameters, self.probs.std().to_numpy()))
+        self.emission_probs_se, self.initial_probs_se, self.transition_probs_se = errors
+
+    @staticmethod
+    def _percentiles(draws: pd.DataFrame, alpha: float) -> pd.DataFrame:
+        check_alpha(alpha)
+        limits = np.quantile(draws.to_numpy(), [alpha / 2, 1 - alpha / 2], axis=0)
+        return pd.DataFrame(limits.T, draws.columns, ["lower", "upper"])
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals of the parameters, NaN wherever ``bse`` is."""
+        return self._percentiles(self.params, alpha)
+
+    def probabilities(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each probability with its bootstrap error and percentile interval."""
+        table = self._cells.assign(std_err=self.probs.std())
+        return table.join(self._percentiles(self.probs, alpha))
+
+    def __repr__(self) -> str:
+        table = self.probabilities()[["estimate", "std_err", "lower", "upper"]].round(4)
+        head = f"Bootstrap ({self.kind}): {self.nrep} replicates, {self.n_failed} failed"
+        return f"{head}\n{table.to_string()}"
+
+
+def bootstrap(
+    estimate: Estimate, nrep: int, kind: str, rng: np.random.Generator, n_jobs: Any, disp: Any
+) -> BootstrapResults:
+    """Refit ``nrep`` samples, each from the estimate."""
+    check_choice("kind", kind, ["parametric", "sequences"])
+    objective = estimate.objective("The bootstrap")
+    draw = parametric_draw(estimate) if kind == "parametric" else _sequence_draw(estimate)
+    if estimate.covariance.kind == "cluster":
+        warn("The bootstrap treats sequences as independent and ignores clusters.", ValueWarning)
+    start, target = interior_start(objective, estimate.x), objective.likelihood.probs(estimate.x)
+    one = _Replicate(draw, estimate.parameters, estimate.restriction, start, target)
+    cost = int(estimate.problem.facts.nobs) + 1
+    draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads=is_compiled(objective))
+    return BootstrapResults(estimate, kind, nrep, draws)

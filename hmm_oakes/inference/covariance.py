@@ -1,0 +1,160 @@
+"""Sandwich, cluster, HAC and outer-product covariances."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ..data.labels import factorize
+from ..data.layout import as_array, check_aligned
+from ..data.per_sequence import one_per_sequence, owner_of_rows
+from ..estimation.oakes import Oakes
+from ..estimation.problem import Problem
+from ..kernels.arrays import Array
+from ..messages import check_count, listing, warn
+from .uncertainty import Uncertainty
+
+_OPTIONS = {
+    "nonrobust": [],
+    "robust": [],
+    "cluster": ["groups", "use_correction"],
+    "HAC": ["maxlags"],
+    "opg": [],
+}
+_SPELLINGS = {name.lower(): name for name in _OPTIONS} | {"hc0": "robust"}
+
+
+@dataclass
+class CovarianceChoice:
+    """A checked request for a covariance."""
+
+    name: str  # as the caller spelt it
+    kind: str
+    description: str
+    options: dict[str, Any] = field(default_factory=dict)
+    clusters: Array | None = None  # each sequence's cluster
+
+
+def _clusters(problem: Problem, groups: Any) -> Array:
+    """Each sequence's cluster, numbered from 0, or -1 for a sequence without responses."""
+    data, name = problem.data, "cov_kwds['groups']"
+    grid, layout = data.grid, data.grid.layout
+    if isinstance(groups, str):
+        if problem.frame is None or groups not in problem.frame.columns:
+            raise ValueError(f"{name} is {groups!r}, which is not a column of the model's data.")
+        groups = problem.frame[groups]
+    if groups is None or np.ndim(groups) != 1:
+        raise ValueError("cov_type='cluster' needs cov_kwds={'groups': one cluster id per row}.")
+    if isinstance(groups, pd.Series) and layout.offsets is None and len(groups) > layout.n_rows:
+        groups = groups.loc[layout.outer]  # the whole column, for a model of a subset
+    check_aligned(name, groups, layout.outer)
+    ids = None
+    if layout.kind == "long" and len(groups) != layout.n_rows:
+        sequence = grid.to_rows(grid.spread(np.arange(len(grid.ids))), -1)
+        ids = pd.Series(grid.ids[sequence]).where(sequence >= 0)
+    owner = owner_of_rows(name, groups, layout, ids)
+    codes = factorize(groups if isinstance(groups, pd.Series) else as_array(groups))[0]
+    by_row = np.where(codes < 0, np.nan, codes)[slice(None) if owner is None else owner]
+    clusters, active = one_per_sequence(name, by_row, grid), data.lengths > 0
+    if (absent := np.isnan(clusters) & active).any():
+        raise ValueError(f"{name} is missing at {grid.place(grid.offsets[absent.argmax()])}.")
+    return np.asarray(pd.factorize(np.where(active, clusters, np.nan))[0])
+
+
+def choose_covariance(problem: Problem, cov_type: Any, cov_kwds: Any) -> CovarianceChoice:
+    """Check, before any fitting, that a covariance suits the data."""
+    facts, options = problem.facts, dict(cov_kwds or {})
+    sampled = "sampling" in facts.weights
+    name = ("robust" if sampled else "nonrobust") if cov_type is None else cov_type
+    kind = _SPELLINGS.get(str(name).lower())
+    if kind is None:
+        reason = " HC1 to HC3 rest on regression leverages." if str(name)[:2] == "HC" else ""
+        raise ValueError(f"cov_type must be one of {listing(_OPTIONS)}, not {name!r}.{reason}")
+    if unknown := [key for key in options if key not in _OPTIONS[kind]]:
+        raise ValueError(f"cov_type={name!r} does not take the cov_kwds {listing(unknown)}.")
+    if sampled and kind in ("nonrobust", "opg"):
+        raise ValueError(
+            f"cov_type={name!r} is not valid with sampling weights, under which the information "
+            "is not the variance of the score. Use 'robust' or 'cluster'."
+        )
+    units = "occasions" if facts.one_series else "sequences"
+    choice = CovarianceChoice(name, kind, "the inverse of the exact observed information")
+    if kind in ("robust", "opg"):
+        form = "the sandwich" if kind == "robust" else "the inverse outer product of scores"
+        choice.description = f"{form} over {units}"
+    elif kind == "HAC":
+        if not facts.one_series:
+            raise ValueError(
+                "cov_type='HAC' is for one series. In a panel, 'robust' already allows any "
+                "dependence within a sequence."
+            )
+        lags = options.get("maxlags")
+        lags = int(4 * (facts.longest / 100) ** (2 / 9)) if lags is None else lags
+        if check_count("maxlags", lags, 0) >= facts.longest:
+            raise ValueError(f"maxlags is {lags}, but the series has {facts.longest} occasions.")
+        choice.options = {"maxlags": int(lags)}
+        choice.description = f"the Newey-West sandwich with {lags} lags"
+    elif kind == "cluster":
+        if facts.one_series:
+            raise ValueError("cov_type='cluster' needs several sequences. For one, use 'HAC'.")
+        choice.clusters = _clusters(problem, options.get("groups"))
+        n = int(choice.clusters.max()) + 1
+        if n < 2:
+            raise ValueError("cov_type='cluster' needs at least two clusters; there is one.")
+        corrected = bool(options.get("use_correction", True))
+        choice.options = {"n_groups": n, "use_correction": corrected}
+        choice.description = f"the sandwich over {n} clusters" + ", times G/(G-1)" * corrected
+    return choice
+
+
+def _series_meat(problem: Problem, x: Array, factor: Array, lags: int) -> Array:
+    """The Bartlett-weighted sum of products of one series' scores, a stretch at a time."""
+    likelihood = problem.likelihood
+    meat, earlier = np.zeros((factor.shape[1],) * 2), np.zeros((lags, factor.shape[1]))
+    for stretch in Oakes(likelihood).step_scores(x):
+        scores = stretch @ factor
+        joined = np.vstack([earlier, scores])
+        past = np.zeros(scores.shape)
+        for lag in range(1, lags + 1):
+            past += (1 - lag / (lags + 1)) * joined[lags - lag : len(joined) - lag]
+        meat += scores.T @ (scores + 2 * past)
+        earlier = joined[len(joined) - lags :]
+    return (meat + meat.T) / 2 * likelihood.sample.weight[0]
+
+
+def _panel_meat(problem: Problem, x: Array, factor: Array, choice: CovarianceChoice) -> Array:
+    data, pattern = problem.data, problem.patterns[1]
+    scores, active = Oakes(problem.likelihood).sequence_scores(x) @ factor, pattern >= 0
+    if choice.clusters is None:
+        squares = np.bincount(pattern[active], (data.weight**2 / data.frequency)[active])
+        return scores.T @ (scores * squares[:, None])
+    n = choice.options["n_groups"]
+    sums = np.zeros((n, scores.shape[1]))
+    np.add.at(sums, choice.clusters[active], scores[pattern[active]] * data.weight[active, None])
+    return sums.T @ sums * (n / (n - 1) if choice.options["use_correction"] else 1)
+
+
+def apply_covariance(
+    problem: Problem, x: Array, inverse: Uncertainty, choice: CovarianceChoice
+) -> Uncertainty:
+    """The chosen covariance, from the inverse of the information."""
+    rank = inverse.factor.shape[1]
+    if choice.kind == "nonrobust" or not rank:
+        return inverse
+    if problem.facts.one_series:
+        meat = _series_meat(problem, x, inverse.factor, choice.options.get("maxlags", 0))
+    else:
+        meat = _panel_meat(problem, x, inverse.factor, choice)
+    sizes, axes = np.linalg.eigh(meat)
+    if sizes[0] < 1e-9 * max(sizes[-1], 1):
+        reason = (
+            f"The scores span only {int((sizes >= 1e-9 * max(sizes[-1], 1)).sum())} of the {rank} "
+            "identified directions, because there are too few distinct sequences or clusters"
+        )
+        if choice.kind == "opg" or sizes[-1] < 1e-9:
+            raise ValueError(f"cov_type={choice.name!r} cannot be had. {reason}.")
+        warn(f"{reason}. The errors are too small, and joint tests unreliable.", ValueWarning)
+    power = -0.5 if choice.kind == "opg" else 0.5
+    return replace(inverse, factor=inverse.factor @ axes * sizes.clip(0) ** power)

@@ -1,0 +1,91 @@
+"""Functions of the probabilities, with delta-method errors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..components.stationary import closed_classes, stationary_law
+from ..kernels.arrays import Array
+from ..messages import listing
+from .estimate import Estimate
+from .identification import identify, parameter_gradients
+from .probabilities import Probabilities, design_at, designs_at, labelled, read_points, state_index
+from .uncertainty import BOUNDARY, REGULAR
+
+
+def delta_method(
+    estimate: Estimate, func: Callable[[Probabilities], Any], at: Any, alpha: float
+) -> pd.DataFrame:
+    """A table for any function of the labelled probabilities."""
+    parameters, designs = estimate.parameters, designs_at(estimate.problem, at)
+
+    def evaluate(x: Array) -> Any:
+        parts = zip(parameters.components, designs, strict=True)
+        return func(labelled(parameters, tuple(c.probs(x, z) @ w for c, (z, w) in parts)))
+
+    def labels(value: Any) -> pd.Series:
+        if isinstance(value, pd.DataFrame):
+            return value.stack(list(range(value.columns.nlevels)), future_stack=True)
+        return pd.Series(value if isinstance(value, (pd.Series, dict)) else np.ravel(value))
+
+    def values(x: Array) -> Array:
+        return np.asarray(labels(evaluate(x)), float)
+
+    found = estimate.uncertainty.numerical(values, estimate.x, "linear")
+    return found.table(labels(evaluate(estimate.x)).index, alpha)
+
+
+def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[Array], Array]:
+    """The transition matrix as a function of the parameters, at one point of the covariates."""
+    problem = estimate.problem
+    points = [{}] if at is None else read_points(problem, at).to_dict("records")
+    recipe = problem.schema.recipes.get("transition")
+    if len(points) > 1 or (recipe and set(recipe.variables) - set(points[0])):
+        raise ValueError(
+            f"{purpose} belongs to one transition matrix, but covariates move this one. Pass at= "
+            f"with one value for each of: {listing(recipe.variables if recipe else [])}."
+        )
+    z = design_at(problem, "transition", points[0])[0]
+    return lambda x: estimate.parameters.components[2].probs(x, z)[:, :, 0]
+
+
+def stationary_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
+    """The long-run share of each state."""
+    matrix = _transition_matrix(estimate, at, "A stationary law")
+    classes = closed_classes(matrix(estimate.x) > 1e-10)
+    if len(classes) > 1:
+        raise ValueError(
+            "There is no single stationary law: the chain never leaves any of the sets of states "
+            f"{[np.flatnonzero(members).tolist() for members in classes]}."
+        )
+    found = estimate.uncertainty.numerical(lambda x: stationary_law(matrix(x)), estimate.x, "logit")
+    return found.table(state_index(estimate.parameters.k), alpha)
+
+
+def duration_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
+    """The expected length of a stay in each state."""
+    matrix, k = _transition_matrix(estimate, at, "An expected duration"), estimate.parameters.k
+
+    def durations(x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(1 / (matrix(x) * (1 - np.eye(k))).sum(axis=1))
+
+    found = estimate.uncertainty.numerical(durations, estimate.x, "duration")
+    found.estimate[(found.status == BOUNDARY) & np.isnan(found.std_err)] = np.inf
+    return found.table(state_index(k), alpha)
+
+
+def missing_information(estimate: Estimate) -> Array:
+    """For each parameter, one less the ratio of its variances with the states seen and hidden."""
+    objective = estimate.objective("The missing information")
+    at, missing = objective.oakes.moments(estimate.x)
+    gradients = parameter_gradients(estimate.parameters)
+
+    def variances(hidden: Array) -> Array:
+        rows = identify(objective, at, hidden, False)[1].contrasts(gradients)[0]
+        return np.asarray((rows**2).sum(axis=1))
+
+    observed = np.where(estimate.rows[1] == REGULAR, variances(missing), np.nan)
+    return 1 - variances(np.zeros_like(missing)) / observed

@@ -1,0 +1,145 @@
+"""A fitted model in numbers, on which all inference and prediction works."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..components.base import Component
+from ..components.parameters import Parameters, Triple
+from ..estimation.objective import Climb, Objective, Restriction
+from ..estimation.problem import Problem
+from ..kernels.arrays import Array
+from .covariance import CovarianceChoice, apply_covariance
+from .identification import Identification, identify, parameter_gradients
+from .uncertainty import Uncertainty
+
+Averages = tuple[
+    Array, Array
+]  # (groups, outcomes), and their gradients (groups, outcomes, parameters)
+
+
+def average(component: Component, x: Array, z: Array, weights: Array) -> Averages:
+    """A component's probabilities averaged over design rows, with exact gradients."""
+    probs = component.probs(x, z)
+    means, gradients = probs @ weights, np.zeros((*probs.shape[:2], component.columns.shape[1]))
+    counts = np.zeros(probs.shape)
+    for outcome in range(probs.shape[1]):
+        counts[:, outcome] = probs[:, outcome] * weights
+        gradients[:, outcome] = component.scores(x, z, probs, counts)
+        counts[:, outcome] = 0
+    # Near 1 a probability's own gradient is all rounding, so take it from the others.
+    largest = (np.arange(len(means)), np.where(np.isnan(component.fixed), means, -1).argmax(axis=1))
+    gradients[largest] = 0
+    gradients[largest] = -gradients.sum(axis=1)
+    return means, in_all_parameters(component, gradients, len(x))
+
+
+def in_all_parameters(component: Component, gradients: Array, size: int) -> Array:
+    """(groups, outcomes, width) gradients as (groups, outcomes, parameters)."""
+    out = np.zeros((*gradients.shape[:2], size + 1))
+    np.put_along_axis(
+        out, np.broadcast_to(component.columns[:, None], gradients.shape), gradients, 2
+    )
+    return out[:, :, :-1]
+
+
+@dataclass
+class Estimate:
+    """Parameters with their likelihood, covariance and identification."""
+
+    problem: Problem
+    params: Array
+    llf: float
+    restriction: Restriction | None
+    identification: Identification
+    uncertainty: Uncertainty
+    covariance: CovarianceChoice
+    converged: bool
+    applied: bool = False  # the parameters were fitted to other data
+    kept_averages: tuple[Averages, ...] | None = None  # stands in for data that were removed
+
+    @classmethod
+    def at(
+        cls, problem: Problem, objective: Objective, climb: Climb, choice: CovarianceChoice
+    ) -> "Estimate":
+        """Find the covariance at the end of a climb."""
+        at, missing = climb.moments or objective.oakes.moments(climb.x)
+        report, inverse = identify(objective, at, missing, problem.facts.one_series)
+        return cls(
+            problem,
+            problem.parameters.to_params(climb.x),
+            at.llf,
+            objective.restriction,
+            report,
+            apply_covariance(problem, climb.x, inverse, choice),
+            choice,
+            climb.converged,
+        )
+
+    @property
+    def parameters(self) -> Parameters:
+        """The model's parameters."""
+        return self.problem.parameters
+
+    @cached_property
+    def x(self) -> Array:
+        """The parameters in whitened coordinates."""
+        return self.parameters.to_x(self.params)
+
+    def objective(self, purpose: str) -> Objective:
+        """What was maximised, for a purpose that needs the maximum."""
+        if self.applied:
+            raise ValueError(
+                f"{purpose} needs a fit to these data, but apply() keeps the parameters of another."
+            )
+        return Objective(self.problem.likelihood, self.restriction)
+
+    @cached_property
+    def rows(self) -> tuple[Array, Array]:
+        """Each parameter's row of the covariance's factor, and its status."""
+        return self.uncertainty.contrasts(parameter_gradients(self.parameters))
+
+    @cached_property
+    def averages(self) -> tuple[Averages, ...]:
+        """Each component's probabilities, averaged over the sample."""
+        if self.kept_averages is not None:
+            return self.kept_averages
+        panel = self.problem.panel
+        parts = zip(self.parameters.components, panel.designs, panel.usage, strict=True)
+        return tuple(average(component, self.x, z, usage) for component, z, usage in parts)
+
+    @property
+    def mean_probs(self) -> Triple:
+        """The averaged probabilities alone."""
+        return tuple(means for means, _ in self.averages)
+
+    def without_data(self) -> "Estimate":
+        """The same estimate, holding nothing of any row of the data."""
+        old = self.problem
+        clock = old.schema.clock
+        if clock is not None:
+            clock = replace(clock, ticks=np.zeros(0), labels=pd.Index([]))
+        problem = Problem(replace(old.schema, clock=clock), old.structure, None, old.facts)
+        choice = replace(self.covariance, clusters=None)
+        return replace(self, problem=problem, covariance=choice, kept_averages=self.averages)
+
+    def with_covariance(self, choice: CovarianceChoice) -> "Estimate":
+        """The same estimate with another type of covariance."""
+        objective = self.objective("Another covariance")
+        found = Estimate.at(self.problem, objective, Climb(self.x), choice)
+        return replace(self, uncertainty=found.uncertainty, covariance=choice)
+
+    def relabelled(self, order: Array) -> "Estimate":
+        """The same fit, in which state ``i`` is the present state ``order[i]``."""
+        problem = self.problem.with_structure(self.problem.structure.relabelled(order))
+        old, new = self.parameters, problem.parameters
+        restriction = self.objective("relabel").restriction
+        if restriction is not None:
+            change = np.column_stack([old.relabel(unit, order, new) for unit in np.eye(old.size)])
+            matrix = restriction.matrix @ np.linalg.inv(change)
+            restriction = Restriction.from_equations(matrix, restriction.values)
+        climb = Climb(old.relabel(self.x, order, new), converged=self.converged)
+        objective = Objective(problem.likelihood, restriction)
+        return Estimate.at(problem, objective, climb, self.covariance)

@@ -1,0 +1,166 @@
+"""What the data can and cannot tell: the rank of the information, and the reasons for a deficit."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..components.parameters import ROLES, Parameters
+from ..estimation.boundary import Cells
+from ..estimation.likelihood import Expectation
+from ..estimation.newton import FLAT, relative_curvatures
+from ..estimation.objective import Objective
+from ..kernels.arrays import Array
+from ..messages import listing
+from .uncertainty import BOUNDARY, UNIDENTIFIED, Uncertainty
+
+_NEARLY_EMPTY = 5
+
+
+@dataclass
+class Identification:
+    """The rank of the observed information at a fit, and what lies behind any shortfall.
+
+    Attributes
+    ----------
+    rank : int
+        Directions of the parameter space in which the data hold information.
+    k_params : int
+        Free parameters.
+    condition_number : float
+        Of the information within those directions, with covariates standardised.
+    boundary : list of str
+        Probabilities estimated at zero, and coefficients that separation sends to infinity.
+    unidentified : list of str
+        Parameters that can change without changing the likelihood.
+    collinear : list of str
+        Covariates that repeat earlier ones.
+    empty_states : list of int
+        States expected at fewer than five occasions, and a tenth of them all.
+    corner : list of str
+        The part of ``boundary`` that is the initial law of a single series.
+    concave : bool
+        False if the likelihood curves upwards in some direction, so that this is no maximum.
+    """
+
+    rank: int
+    k_params: int
+    condition_number: float
+    boundary: list[str] = field(default_factory=list)
+    unidentified: list[str] = field(default_factory=list)
+    collinear: list[str] = field(default_factory=list)
+    empty_states: list[int] = field(default_factory=list)
+    corner: list[str] = field(default_factory=list)
+    concave: bool = True
+
+    @property
+    def identified(self) -> bool:
+        """Whether the information has full rank."""
+        return self.rank == self.k_params
+
+    def _problems(self) -> list[str]:
+        """Sentences on everything that calls for a warning."""
+        rank, out = f"rank {self.rank} of {self.k_params}", []
+        if boundary := [name for name in self.boundary if name not in self.corner]:
+            out.append(
+                f"On the boundary ({rank}): {listing(boundary)}. Probabilities are estimated at "
+                "zero there, so the logits involved are infinite and have no standard error. The "
+                "other errors hold the boundary fixed; profile_conf_int gives one-sided intervals."
+            )
+        if not self.concave:
+            out.append(
+                "The likelihood curves upwards here, so this is not a maximum, and these have no "
+                f"standard error: {listing(self.unidentified)}."
+            )
+        elif self.unidentified:
+            out.append(
+                f"The model is not identified ({rank}): the data cannot determine "
+                f"{listing(self.unidentified)}. Their values are arbitrary and have no standard "
+                "error. Use fewer states or covariates, or add restrictions."
+            )
+        if self.collinear:
+            out.append(f"Collinear with earlier columns: {listing(self.collinear)}. Drop them.")
+        if self.empty_states:
+            states = listing(f"state {state}" for state in self.empty_states)
+            out.append(f"Empty or nearly empty: {states}. Use fewer states.")
+        return out
+
+    def _notes(self) -> list[str]:
+        """Those sentences, and the one for a single series."""
+        corner = (
+            "One series has one first state, so its initial law lies on a corner (zero for "
+            f"{listing(self.corner)}) and has no standard error. initial='stationary' avoids this."
+        )
+        return self._problems() + [corner] * bool(self.corner)
+
+    def __str__(self) -> str:
+        head = (
+            f"Information of rank {self.rank} of {self.k_params}"
+            f"{', locally identified' if self.identified else ''}; "
+            f"condition number {self.condition_number:.3g}."
+        )
+        return "\n".join([head, *self._notes()])
+
+
+def parameter_gradients(parameters: Parameters) -> Array:
+    """The gradient of each parameter in whitened coordinates."""
+    return parameters.slopes_in_x(np.eye(parameters.size))
+
+
+def _boundary_names(parameters: Parameters, cells: Cells, diverging: Array) -> dict[str, list[str]]:
+    """By component: probabilities that are zero at every row, and coefficients that diverge."""
+    names: dict[str, list[str]] = {}
+    for role, visited, dead in zip(ROLES, cells.visited, cells.dead, strict=True):
+        whole = dead.any(axis=2) & (dead == visited).all(axis=2)
+        names[role] = [parameters.cell_name(role, *cell) for cell in np.argwhere(whole).tolist()]
+        if parameters.structure.bases[role].has_covariates:
+            columns = np.unique(parameters.components[ROLES.index(role)].columns)
+            names[role] += [parameters.names[i] for i in columns if i >= 0 and diverging[i]]
+    return names
+
+
+def identify(
+    objective: Objective, at: Expectation, missing: Array, one_series: bool
+) -> tuple[Identification, Uncertainty]:
+    """Invert the observed information where it can be, and say why not elsewhere."""
+    likelihood = objective.likelihood
+    parameters = likelihood.parameters
+    cells = Cells.find(objective, at)
+    living, diverging, idle = cells.directions(objective, at)
+    observed = objective.reduce(likelihood.complete(at) - missing)
+    sizes, axes = np.linalg.eigh(
+        living.T @ objective.reduce(likelihood.complete(at, "fisher")) @ living
+    )
+    floor = 1e-15 * sizes.max(initial=0) + 1e-300
+    shares, directions = relative_curvatures(observed, living @ axes / np.sqrt(sizes.clip(floor)))
+    curved = shares > FLAT
+    factor = objective.expand(directions[:, curved] / np.sqrt(shares[curved]))
+    flat = np.hstack([idle, directions[:, ~curved]])
+    flat = objective.expand(np.linalg.qr(flat)[0] if flat.size else flat)
+    uncertainty = Uncertainty(factor, objective.expand(diverging), flat)
+
+    gradients = parameter_gradients(parameters)
+    status = uncertainty.contrasts(gradients)[1]
+    boundary = _boundary_names(parameters, cells, status == BOUNDARY)
+    if not diverging.size:  # zero to rounding, but at finite parameters
+        boundary = {role: [] for role in ROLES}
+    variances = np.linalg.eigvalsh(factor.T @ factor)
+    visits = at.counts[1].sum(axis=(0, 2)) + at.counts[2].sum(axis=(0, 2))
+    few = visits < min(_NEARLY_EMPTY * objective.unit, visits.sum() / 10)
+    bases = parameters.structure.bases
+    free_start = one_series and not parameters.structure.stationary
+    report = Identification(
+        rank=factor.shape[1],
+        k_params=len(observed),
+        condition_number=float(variances[-1] / variances[0]) if len(variances) else np.nan,
+        boundary=list(dict.fromkeys(name for role in ROLES for name in boundary[role])),
+        unidentified=[parameters.names[i] for i in np.flatnonzero(status == UNIDENTIFIED)],
+        collinear=[
+            f"{bases[role].names[j]} ({role})"
+            for role in ROLES
+            for j in np.flatnonzero(bases[role].collinear)
+        ],
+        empty_states=np.flatnonzero(few).tolist(),
+        corner=boundary["initial"] if free_start else [],
+        concave=bool(shares.min(initial=0) > -1000 * FLAT),
+    )
+    return report, uncertainty

@@ -1,0 +1,242 @@
+"""Likelihood-ratio tests, by chi-square where that holds and by the bootstrap anywhere."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ..components.parameters import ROLES, Parameters
+from ..data.sample import Panel
+from ..estimation.likelihood import Likelihood
+from ..estimation.objective import Objective, Restriction
+from ..estimation.search import AGREE, Settings, maximise
+from ..kernels.arrays import Array
+from ..messages import listing, warn
+from ..prediction.simulation import simulate_panel, unit_panel
+from .bootstrap import interior_start, replicate
+from .estimate import Estimate
+
+
+@dataclass(repr=False)
+class LikelihoodTest:
+    """A likelihood-ratio test. It unpacks as ``(statistic, pvalue, df)``, as in statsmodels.
+
+    Attributes
+    ----------
+    statistic, pvalue, df : float
+        ``pvalue`` is NaN if chi-square does not apply and no bootstrap was run.
+    method : str
+        ``"chi2"``, ``"bootstrap"`` or ``"none"``.
+    note : str
+        Why chi-square does not apply, or applies only roughly.
+    replicates : ndarray
+        The bootstrap's statistics.
+    n_failed : int
+        Replicates left out because they did not converge.
+    """
+
+    statistic: float
+    pvalue: float
+    df: float
+    method: str
+    note: str = ""
+    replicates: Array = field(default_factory=lambda: np.zeros(0))
+    n_failed: int = 0
+
+    @classmethod
+    def _from_draws(
+        cls, statistic: float, df: float, note: str, draws: list[float], nrep: int
+    ) -> "LikelihoodTest":
+        found = np.array(draws)
+        pvalue = (1 + np.count_nonzero(found >= statistic - 1e-6)) / (1 + len(found))
+        return cls(statistic, pvalue, df, "bootstrap", note, found, nrep - len(found))
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue, self.df))
+
+    def __getitem__(self, i: int) -> float:
+        return tuple(self)[i]
+
+    def __repr__(self) -> str:
+        how = {"chi2": "chi-square", "none": "none"}.get(self.method)
+        how = how or f"bootstrap, {len(self.replicates)} replicates, {self.n_failed} failed"
+        head = f"statistic {self.statistic:.4f}, df {self.df:g}, p-value {self.pvalue:.4g} ({how})"
+        return f"{head}\n{self.note}".strip()
+
+
+def check_likelihood(estimate: Estimate, purpose: str) -> Objective:
+    """The objective of a fit whose likelihood can be used for inference."""
+    if "sampling" in estimate.problem.facts.weights:
+        raise ValueError(
+            f"{purpose} needs a true likelihood, but sampling weights give a pseudo-likelihood. "
+            "Use Wald tests, or bootstrap(kind='sequences')."
+        )
+    if not estimate.converged:
+        raise ValueError(f"{purpose} needs the maximum, but a fit has not converged.")
+    return estimate.objective(purpose)
+
+
+def _check_same_data(full: Estimate, restricted: Estimate) -> None:
+    one, two = full.problem, restricted.problem
+    same = one.structure.categories == two.structure.categories and all(
+        np.array_equal(getattr(one.panel, name), getattr(two.panel, name))
+        for name in ("offsets", "codes", "weight")
+    )
+    if not same:
+        raise ValueError("The two fits must have the same responses, sequences and weights.")
+
+
+def _spans(full: Estimate, restricted: Estimate, role: str) -> bool:
+    """Whether the full model's design holds every column of the restricted one's."""
+    use = full.problem.data.use(role) > 0
+    designs = [e.problem.data.designs[role].codes for e in (full, restricted)]
+    pairs = np.column_stack([np.zeros(len(use), int) if c is None else c for c in designs])[use]
+    pairs = np.unique(pairs, axis=0)
+    z, target = (
+        e.problem.panel.designs[ROLES.index(role)][pairs[:, i]]
+        for i, e in enumerate((full, restricted))
+    )
+    return (
+        not len(pairs)
+        or np.abs(z @ np.linalg.lstsq(z, target, rcond=None)[0] - target).max() < 1e-6
+    )
+
+
+def _not_nested(full: Estimate, restricted: Estimate) -> str | None:
+    """Why the restricted model is not a special case of the full one, if it is not."""
+    big, small = full.problem.structure, restricted.problem.structure
+    for role in ROLES:
+        if not _spans(full, restricted, role):
+            return f"its {role} covariates are not among those of the full model"
+    if big.link != small.link and (big.link == "ordinal" or small.bases["emission"].has_covariates):
+        return "the links differ"
+    if big.stationary and not small.stationary and small.k_states > 1:
+        return "only the full model starts from its stationary law"
+    if big.k_states == small.k_states:
+        pairs = zip(
+            ROLES, full.parameters.components, restricted.parameters.components, strict=True
+        )
+        for role, wide, narrow in pairs:
+            held = ~np.isnan(wide.fixed)
+            if role in big.fixed and not np.allclose(wide.fixed[held], narrow.fixed[held]):
+                return f"it frees or changes {role} probabilities that the full model fixes"
+        if full.restriction is not None and full.parameters.names == restricted.parameters.names:
+            own = restricted.restriction
+            moves = np.eye(len(full.x)) if own is None else own.free
+            drift = full.restriction.matrix @ np.column_stack([moves, restricted.x])
+            drift[:, -1] -= full.restriction.values
+            if np.abs(drift).max() > 1e-7:
+                return "it does not obey the constraints of the full model"
+    return None
+
+
+def _why_not_chi2(full: Estimate, restricted: Estimate) -> str | None:
+    big, small = full.parameters, restricted.parameters
+    if big.k != small.k:
+        return "the numbers of states differ, so the larger model is not identified under the null"
+    zeros = [
+        big.cell_name(role, *cell)
+        for role, wide, narrow in zip(ROLES, big.components, small.components, strict=True)
+        for cell in np.argwhere(np.isnan(wide.fixed) & (narrow.fixed == 0)).tolist()
+    ]
+    if zeros:
+        return f"the restriction puts {listing(zeros)} on the boundary, at zero"
+    if full.identification.unidentified or restricted.identification.unidentified:
+        return "a model is not identified"
+    if full.identification.corner and not restricted.identification.corner:
+        return "the restriction is on the initial law, of which one series holds a single draw"
+    return None
+
+
+@dataclass
+class _Side:
+    """One of the two models, ready to be refitted."""
+
+    parameters: Parameters
+    panel: Panel
+    restriction: Restriction | None
+    start: Array
+    n_starts: int
+
+    @classmethod
+    def of(cls, estimate: Estimate, n_starts: int) -> "_Side":
+        start = interior_start(estimate.objective("The bootstrap"), estimate.x)
+        panel = unit_panel(estimate.problem)
+        return cls(estimate.parameters, panel, estimate.restriction, start, n_starts)
+
+    def maximum(self, codes: Array, rng: np.random.Generator, extra: int = 0) -> float:
+        sample = replace(self.panel, codes=codes).patterns()[0]
+        objective = Objective(Likelihood(self.parameters, sample), self.restriction)
+        settings = Settings(tol=1e-7, n_starts=self.n_starts + extra)
+        climb = maximise(objective, settings, rng, [self.start])[0]
+        return climb.value if climb.converged else np.nan
+
+
+@dataclass
+class _Replicate:
+    full: _Side
+    restricted: _Side
+    x: Array
+
+    def __call__(self, rng: np.random.Generator) -> float | None:
+        null = self.restricted
+        codes = simulate_panel(null.panel, null.parameters.probs(self.x, null.panel.designs), rng)
+        lower, upper = null.maximum(codes[0].codes, rng), self.full.maximum(codes[0].codes, rng)
+        if not upper > lower - AGREE:
+            upper = self.full.maximum(codes[0].codes, rng, extra=20)
+        return max(2 * (upper - lower), 0.0) if upper > lower - AGREE else None
+
+
+def compare(
+    full: Estimate,
+    restricted: Estimate,
+    nrep: int,
+    rng: np.random.Generator,
+    n_jobs: Any,
+    disp: Any,
+) -> LikelihoodTest:
+    """Test a restricted fit against a fuller one."""
+    for estimate in (full, restricted):
+        check_likelihood(estimate, "A likelihood-ratio test")
+    _check_same_data(full, restricted)
+    df = full.identification.k_params - restricted.identification.k_params
+    if restricted.parameters.k > full.parameters.k or (
+        df <= 0 and restricted.parameters.k == full.parameters.k
+    ):
+        raise ValueError(
+            "The restricted model must have fewer parameters or states: call "
+            "full.compare_lr_test(restricted)."
+        )
+    if reason := _not_nested(full, restricted):
+        raise ValueError(f"The restricted model is not nested in the full one: {reason}.")
+    if full.llf < restricted.llf - AGREE:
+        raise ValueError(
+            "The restricted fit has the higher likelihood, so the full fit is a local maximum. "
+            "Refit it with more starts."
+        )
+    statistic, reason = max(2 * (full.llf - restricted.llf), 0.0), _why_not_chi2(full, restricted)
+    note = f"Chi-square does not apply: {reason}." if reason else ""
+    if nrep:
+        n_starts = 1 if full.parameters.k == restricted.parameters.k else 10
+        null = _Side.of(restricted, 1 if n_starts == 1 or restricted.parameters.k == 1 else 3)
+        one = _Replicate(_Side.of(full, n_starts), null, restricted.x)
+        draws = replicate(one, nrep, 10 * int(full.problem.facts.nobs) + 1, rng, n_jobs, disp)
+        return LikelihoodTest._from_draws(statistic, df, note, draws, nrep)
+    if reason:
+        note += " Pass nrep=999 for a parametric bootstrap of the statistic."
+        warn(note, ValueWarning)
+        return LikelihoodTest(statistic, np.nan, df, "none", note)
+    reports = (full.identification, restricted.identification)
+    if zeros := [name for r in reports for name in r.boundary if name not in r.corner]:
+        note = (
+            f"Chi-square is only approximate with {listing(dict.fromkeys(zeros))} estimated on the "
+            "boundary. Pass nrep=999 for a parametric bootstrap of the statistic."
+        )
+    elif full.covariance.kind in ("robust", "cluster", "HAC"):
+        note = "The likelihood-ratio test assumes that the model is right; it ignores cov_type."
+    if note:
+        warn(note, ValueWarning)
+    return LikelihoodTest(statistic, float(chdtrc(df, statistic)), df, "chi2", note)

@@ -1,0 +1,254 @@
+"""Profile likelihoods of parameters and probabilities.
+
+One method serves every target. A stiff penalty pulls the target towards a value, and wherever the
+penalised maximum lands, it lies exactly on the profile and gives the profile's slope.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtri
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
+
+from ..components.parameters import ROLES
+from ..estimation.likelihood import Likelihood
+from ..estimation.newton import run_newton
+from ..estimation.objective import Climb, Objective, Penalty
+from ..kernels.arrays import Array
+from ..messages import check_alpha, check_choice, listing, warn
+from ..parallel import job_map, progress
+from .bootstrap import interior_start
+from .estimate import Estimate, in_all_parameters
+from .identification import parameter_gradients
+from .likelihood_ratio import check_likelihood
+from .probabilities import cell_table, figures
+from .uncertainty import BOUNDARY, FIXED, REGULAR
+
+# A logit this far out counts as infinite.
+_FAR = 25.0
+
+
+@dataclass
+class _Coefficient:
+    """A parameter, in units in which its gradient has length 1."""
+
+    direction: Array
+    scale: float
+
+    def value(self, x: Array) -> float:
+        return float(self.direction @ x)
+
+    def gradient(self, x: Array) -> Array:
+        return self.direction
+
+    def report(self, value: Any) -> Any:
+        return value * self.scale
+
+
+@dataclass
+class _Probability:
+    """The logit of an averaged probability's share in what is not fixed."""
+
+    likelihood: Likelihood
+    role: int
+    group: int
+    outcome: int
+
+    def __post_init__(self) -> None:
+        self.component = self.likelihood.parameters.components[self.role]
+        self.z = self.likelihood.sample.designs[self.role]
+        self.usage = self.likelihood.sample.usage[self.role]
+        self.others = np.isnan(self.component.fixed[self.group])
+        self.others[self.outcome] = False
+
+    def _shares(self, probs: Array) -> tuple[float, float]:
+        means = probs[self.group] @ self.usage
+        return means[self.outcome] + 1e-300, means[self.others].sum() + 1e-300
+
+    def value(self, x: Array) -> float:
+        own, rest = self._shares(self.component.probs(x, self.z))
+        return float(np.log(own) - np.log(rest))
+
+    def gradient(self, x: Array) -> Array:
+        probs = self.component.probs(x, self.z)
+        own, rest = self._shares(probs)
+        counts = np.zeros(probs.shape)
+        counts[self.group] = probs[self.group] * self.usage * (self.others / -rest)[:, None]
+        counts[self.group, self.outcome] = probs[self.group, self.outcome] * self.usage / own
+        scores = self.component.scores(x, self.z, probs, counts)
+        return in_all_parameters(self.component, scores[:, None], len(x))[self.group, 0]
+
+    def report(self, value: Any) -> Any:
+        return expit(value) * (1 - np.nansum(self.component.fixed[self.group]))
+
+
+@dataclass
+class _Profile:
+    """Walks along the profile of one target."""
+
+    objective: Objective
+    target: _Coefficient | _Probability
+    x: Array
+    llf: float
+    spread: float  # the Wald error of the target, or NaN
+    status: str
+
+    def point(self, goal: float, slope: float, start: Array) -> tuple[Array, float, float, float]:
+        """A point near ``goal``: its parameters, value, fall in likelihood and the fall's slope."""
+        stiffness = 200 / min(np.nan_to_num(self.spread, nan=1.0), 1.0) ** 2
+        aim = goal + slope / stiffness
+        penalty = Penalty(self.target.value, self.target.gradient, aim, stiffness)
+        climb = Climb(interior_start(self.objective, start))
+        objective = replace(self.objective, penalty=penalty)
+        objective.oakes = self.objective.oakes
+        run_newton(objective, climb, 200, 1e-7)
+        value = self.target.value(climb.x)
+        fall = self.llf - (climb.value + objective.cost(climb.x)) if climb.converged else np.nan
+        return climb.x, value, fall, stiffness * (aim - value)
+
+    def limit(self, side: int, z: float) -> tuple[float, float]:
+        """Where the signed root of twice the fall reaches ``z``, and the least fall seen."""
+        centre, start, least = self.target.value(self.x), self.x, 0.0
+        if self.status == FIXED:
+            return centre, 0.0
+        stride = min(z * self.spread, 3.0) if self.status == REGULAR else 1.0
+        inside, outside, far = centre, side * np.inf, max(_FAR, abs(centre) + 10)
+        goal, slope = centre + side * stride, 0.0
+        if self.status == BOUNDARY:
+            lifted = self.target.value(interior_start(self.objective, self.x))
+            if side * (centre - lifted) > 1:
+                return side * np.inf, 0.0
+            goal, far = (lifted, _FAR) if abs(centre - lifted) > 1 else (goal, far)
+        for _ in range(60):
+            x, value, fall, slope = self.point(goal, slope, start)
+            if np.isnan(fall):  # retreat towards the last point that was inside
+                goal, slope = (goal + inside) / 2, 0.0
+                continue
+            root, least = np.sqrt(2 * max(fall, 0)), min(least, fall)
+            step = (z - root) * root / slope if side * slope > 0 and root else side * np.inf
+            if abs(root - z) < 1e-4 and np.isfinite(step):
+                return value + step, least
+            if root < z:
+                if side * value > far:
+                    return side * np.inf, least
+                if side * (goal - value) > 5:  # other restrictions let it go no further
+                    return value, least
+                inside, start = value, x
+            else:
+                outside = value
+            if abs(outside - inside) < 1e-7:  # the profile jumps between two local maxima
+                return (outside + inside) / 2, least
+            stride *= 2
+            goal = value + float(np.clip(step, -stride, stride))
+            if not side * inside < side * goal < side * outside:
+                goal = (inside + outside) / 2 if np.isfinite(outside) else inside + side * stride
+                slope = 0.0
+            slope *= min(z / root, 3) if root else 1
+        return np.nan, least
+
+
+def _profiles(estimate: Estimate, names: Any, scale: str) -> dict[str, _Profile]:
+    check_choice("scale", scale, ["params", "probability"])
+    objective, parameters = check_likelihood(estimate, "A profile"), estimate.parameters
+    if scale == "params":
+        known, status = parameters.names, estimate.rows[1]
+    else:
+        known, status = (
+            list(cell_table(parameters).index),
+            figures(estimate, estimate.averages).status,
+        )
+    cells = [
+        (role, *cell) for role in range(len(ROLES)) for cell in np.argwhere(parameters.real[role])
+    ]
+    profiles = {}
+    for name in known if names is None else [names] if np.ndim(names) == 0 else names:
+        if isinstance(name, (int, np.integer)) and 0 <= name < len(known):
+            name = known[name]
+        if name not in known:
+            hint = " Probabilities need scale='probability'." if scale == "params" else ""
+            raise ValueError(f"{name!r} is not one of {listing(known)}.{hint}")
+        i = known.index(name)
+        target: Any
+        if scale == "params":
+            gradient = parameter_gradients(parameters)[i]
+            length = float(np.linalg.norm(gradient))
+            target = _Coefficient(gradient / length, length)
+        else:
+            target = _Probability(objective.likelihood, *cells[i])
+        spread = np.nan
+        if status[i] == REGULAR:
+            spread = float(
+                np.linalg.norm(target.gradient(estimate.x) @ estimate.uncertainty.factor)
+            )
+        profiles[name] = _Profile(objective, target, estimate.x, estimate.llf, spread, status[i])
+    if estimate.covariance.kind in ("robust", "cluster", "HAC"):
+        warn("A profile assumes that the model is right; it ignores cov_type.", ValueWarning)
+    return profiles
+
+
+def _limit(z: float, job: tuple[_Profile, int]) -> tuple[float, float]:
+    return job[0].limit(job[1], z)
+
+
+def _reported(profile: _Profile, value: float) -> float:
+    target = profile.target
+    if isinstance(target, _Probability) and profile.status == FIXED:
+        return float(
+            target.component.probs(profile.x, target.z)[target.group, target.outcome] @ target.usage
+        )
+    return float(target.report(value))
+
+
+def profile_intervals(
+    estimate: Estimate, names: Any, alpha: float, scale: str, n_jobs: Any, disp: Any
+) -> pd.DataFrame:
+    """The values that a likelihood-ratio test at level ``alpha`` does not reject."""
+    check_alpha(alpha)
+    profiles = _profiles(estimate, names, scale)
+    jobs = [(profile, side) for profile in profiles.values() for side in (-1, 1)]
+    with progress("Profiles", disp) as bar:
+        found = job_map(partial(_limit, float(ndtri(1 - alpha / 2))), jobs, n_jobs, bar)
+    limits = [_reported(job[0], limit) for job, (limit, _) in zip(jobs, found, strict=True)]
+    table = pd.DataFrame(np.reshape(limits, (-1, 2)), list(profiles), ["lower", "upper"])
+    if (least := min((fall for _, fall in found), default=0)) < -1e-3:
+        warn(
+            f"A profile found a likelihood higher by {-least:.3g}, so the fit is a local maximum "
+            "and these intervals are wrong. Refit with more starts.",
+            ConvergenceWarning,
+        )
+    if len(lost := table.index[table.isna().any(axis=1)]):
+        warn(
+            f"The profile of {listing(lost)} did not converge; its limit is NaN.",
+            ConvergenceWarning,
+        )
+    return table
+
+
+def profile_curve(estimate: Estimate, name: Any, scale: str, alpha: float) -> pd.Series:
+    """The profile log-likelihood, over somewhat more than the interval."""
+    check_alpha(alpha)
+    ((name, profile),) = _profiles(estimate, [name], scale).items()
+    if profile.status == FIXED:
+        raise ValueError(f"{name} is fixed, so it has no profile.")
+    target = profile.target
+    centre = target.value(profile.x)
+    ends = np.array([profile.limit(side, 1.25 * ndtri(1 - alpha / 2))[0] for side in (-1, 1)])
+    points = (
+        {float(target.report(centre)): estimate.llf}
+        if abs(centre) < _FAR or scale != "params"
+        else {}
+    )
+    if profile.status == BOUNDARY and np.isfinite(ends).any():
+        near = ends[np.isfinite(ends)][0]
+        centre = near + 6 * np.sign(centre - near)
+    for side, end in zip((-1, 1), ends, strict=True):
+        if np.isfinite(end) or profile.status != BOUNDARY:
+            start = profile.x
+            for goal in np.linspace(centre, end if np.isfinite(end) else centre + 6 * side, 21)[1:]:
+                x, value, fall, _ = profile.point(goal, 0.0, start)
+                if not np.isnan(fall):
+                    start, points[float(target.report(value))] = x, estimate.llf - fall
+    return pd.Series(points, name="llf").sort_index().rename_axis(name)

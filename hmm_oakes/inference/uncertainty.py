@@ -1,0 +1,126 @@
+"""A covariance that knows in which directions it has nothing to say."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri
+
+from ..kernels.arrays import Array
+from ..messages import check_alpha
+
+REGULAR, FIXED, BOUNDARY, UNIDENTIFIED = "", "fixed", "boundary", "unidentified"
+# A gradient leans on a set of directions if more than this share of its length lies in them.
+_LEANS = 1e-5
+
+
+@dataclass
+class Figures:
+    """Estimates with their errors. ``status`` says why an error is 0 or NaN."""
+
+    estimate: Array
+    std_err: Array
+    status: Array
+    scale: str = "linear"  # on which the interval is symmetric: or "logit", or "duration"
+
+    def interval(self, alpha: float) -> tuple[Array, Array]:
+        """Wald limits. A boundary has none, since the normal law does not hold there."""
+        check_alpha(alpha)
+        value = self.estimate
+        half = ndtri(1 - alpha / 2) * np.where(self.status == BOUNDARY, np.nan, self.std_err)
+        with np.errstate(all="ignore"):
+            if self.scale == "logit":
+                half = half / (value * (1 - value))
+                limits = [expit(logit(value) + sign * half) for sign in (-1, 1)]
+            elif self.scale == "duration":
+                limits = [1 + (value - 1) * np.exp(sign * half / (value - 1)) for sign in (-1, 1)]
+            else:
+                limits = [value - half, value + half]
+        lower, upper = (np.where(self.status == FIXED, value, limit) for limit in limits)
+        return lower, upper
+
+    def table(self, index: pd.Index, alpha: float) -> pd.DataFrame:
+        """One row for each figure."""
+        columns = (self.estimate, self.std_err, *self.interval(alpha), self.status)
+        names = ["estimate", "std_err", "lower", "upper", "status"]
+        return pd.DataFrame(dict(zip(names, map(np.ravel, columns), strict=True)), index=index)
+
+
+def _length(rows: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", rows, rows))
+
+
+@dataclass
+class Uncertainty:
+    """The covariance ``factor @ factor.T`` in whitened coordinates.
+
+    It holds for any function whose gradient avoids two sets of orthonormal directions: those
+    that lead to the ``boundary``, and those along which the likelihood is ``flat``.
+    """
+
+    factor: Array
+    boundary: Array
+    flat: Array
+
+    def contrasts(self, gradients: Array) -> tuple[Array, Array]:
+        """For linear functions: their rows of the factor, NaN where there is none, and status."""
+        size, rows = _length(gradients), gradients @ self.factor
+        if not rows.shape[1]:  # NaN needs a column to stand in
+            rows = np.zeros((len(rows), 1))
+        status = np.full(len(rows), REGULAR, object)
+        still = _length(gradients @ (self.factor / _length(self.factor.T).clip(1e-300)))
+        status[still <= 1e-11 * size] = FIXED
+        status[_length(gradients @ self.boundary) > _LEANS / 10 * size] = BOUNDARY
+        status[_length(gradients @ self.flat) > _LEANS * size] = UNIDENTIFIED
+        rows[status == FIXED] = 0
+        rows[(status == BOUNDARY) | (status == UNIDENTIFIED)] = np.nan
+        return rows, status
+
+    def smooth(self, estimate: Array, gradients: Array, scale: str) -> Figures:
+        """Figures for bounded functions, such as probabilities, from exact gradients.
+
+        A function that the boundary pins down has a vanishing gradient, and an error of zero.
+        """
+        size, edge = _length(gradients), _length(gradients @ self.boundary)
+        std_err = _length(gradients @ self.factor)
+        status = np.full(estimate.shape, REGULAR, object)
+        flat = _length(gradients @ self.flat) > _LEANS * size
+        status[std_err < 1e-12 * size + 1e-300] = FIXED
+        status[flat | (edge > 10 * _LEANS)] = UNIDENTIFIED
+        status[(size < 10 * _LEANS) & (edge > 1e-3 * size)] = BOUNDARY
+        return _figures(estimate, std_err, status, scale)
+
+    def numerical(self, func: Callable[[Array], Array], x: Array, scale: str) -> Figures:
+        """Figures for any function, by central differences along the directions held here."""
+        estimate = np.asarray(func(x), float)
+
+        def sweep(directions: Array) -> tuple[Array, Array]:
+            """Root sums of squares of the derivatives: as they are, and per unit of distance."""
+            plain, unit = np.zeros(estimate.shape), np.zeros(estimate.shape)
+            for direction in directions.T:
+                if length := float(_length(direction)):
+                    step = direction * (3e-5 / length)
+                    slope = (np.asarray(func(x + step)) - np.asarray(func(x - step))) / 6e-5
+                    plain, unit = plain + (slope * length) ** 2, unit + slope**2
+            return np.sqrt(plain), np.sqrt(unit)
+
+        with np.errstate(invalid="ignore", over="ignore"):
+            std_err, size = sweep(self.factor)
+            edge, flat = sweep(self.boundary)[1], sweep(self.flat)[1]
+        magnitude = np.maximum(np.abs(estimate), 1)
+        status = np.full(estimate.shape, REGULAR, object)
+        still = size + edge + flat < 1e-9 * magnitude
+        exact = (size + edge + flat == 0) & (estimate != 1)
+        status[still] = BOUNDARY if self.boundary.size else FIXED
+        status[exact | np.isinf(estimate)] = FIXED
+        status[(flat > _LEANS * size + 1e-9 * magnitude) | np.isnan(estimate)] = UNIDENTIFIED
+        figures = _figures(estimate, std_err, status, scale)
+        diverges = edge > 10 * _LEANS * np.maximum(size, 1)
+        figures.status[diverges], figures.std_err[diverges] = BOUNDARY, np.nan
+        return figures
+
+
+def _figures(estimate: Array, std_err: Array, status: Array, scale: str) -> Figures:
+    std_err = np.where((status == FIXED) | (status == BOUNDARY), 0.0, std_err)
+    return Figures(estimate, np.where(status == UNIDENTIFIED, np.nan, std_err), status, scale)

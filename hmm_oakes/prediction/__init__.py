@@ -1,0 +1,1 @@
+"""Decoding, forecasts, simulation and checks of fit."""

@@ -1,0 +1,238 @@
+"""Probabilities of states and categories: one step ahead, by period, and beyond the data."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import ArrayDesign
+from ..data.frames import as_frame
+from ..data.labels import blank_rows
+from ..estimation.problem import Problem
+from ..inference.estimate import Estimate
+from ..inference.probabilities import by_category, category_index, state_index, whitened
+from ..inference.uncertainty import Figures
+from ..kernels.arrays import Array
+from ..limits import MAX_ADDED_STEPS
+from ..messages import check_choice, check_count, listing, show
+from .posterior import Filter, known_steps
+
+
+def mix(problem: Problem, states: Array, emission: Array, rows: Array) -> Array:
+    """The probabilities of all items' categories, from laws of the state and emission rows."""
+    table = by_category(problem.parameters, emission)
+    if table.shape[2] == 1:
+        return states @ table[:, :, 0]
+    return np.asarray(sum(states[:, [u]] * table[u].T[rows] for u in range(len(table))))
+
+
+def one_step(problem: Problem, which: str) -> tuple[Callable[[Array], Array], pd.Index]:
+    """The probabilities at each input row given the earlier ones, as a function of ``x``."""
+    check_choice("which", which, ["response", "state"])
+    known, codes = known_steps(problem.data), problem.data.designs["emission"].codes
+    if which == "response" and codes is not None:
+        known = known & (codes >= 0)
+
+    def predict(x: Array) -> Array:
+        run = Filter(problem, x)
+        out = (
+            run.predicted
+            if which == "state"
+            else mix(problem, run.predicted, run.probs[0], problem.panel.row)
+        )
+        return problem.data.grid.to_rows(np.where(known[:, None], out, np.nan))
+
+    parameters = problem.parameters
+    return predict, state_index(parameters.k) if which == "state" else category_index(parameters)
+
+
+def _product(rows: pd.Index, columns: pd.Index) -> pd.MultiIndex:
+    """Every pair of a row and a column, keeping the levels of both."""
+    at_row, at_column = np.divmod(np.arange(len(rows) * len(columns)), len(columns))
+    levels = [rows.get_level_values(i)[at_row] for i in range(rows.nlevels)]
+    levels += [columns.get_level_values(i)[at_column] for i in range(columns.nlevels)]
+    return pd.MultiIndex.from_arrays(levels)
+
+
+class Prediction:
+    """Predicted probabilities with delta-method errors.
+
+    Attributes
+    ----------
+    predicted, se : DataFrame
+        A row for each input occasion, and a column for each state or category.
+    """
+
+    def __init__(self, figures: Figures, index: pd.Index, columns: pd.Index) -> None:
+        self._figures = figures
+        self.predicted = pd.DataFrame(figures.estimate, index, columns)
+        self.se = pd.DataFrame(figures.std_err, index, columns)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Limits inside [0, 1], under the columns ``lower`` and ``upper``."""
+        limits = (
+            pd.DataFrame(v, self.se.index, self.se.columns) for v in self._figures.interval(alpha)
+        )
+        return pd.concat(limits, axis=1, keys=["lower", "upper"])
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each occasion and outcome."""
+        return self._figures.table(_product(self.se.index, self.se.columns), alpha)
+
+
+def get_prediction(estimate: Estimate, which: str) -> Prediction:
+    """One-step-ahead probabilities with their errors."""
+    predict, columns = one_step(estimate.problem, which)
+    figures = estimate.uncertainty.numerical(predict, estimate.x, "logit")
+    return Prediction(figures, estimate.problem.data.grid.layout.index, columns)
+
+
+def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
+    """The share of each state that the model implies among the sequences present in each period."""
+    problem, k = estimate.problem, estimate.parameters.k
+    data = problem.data
+    period, labels = data.grid.periods()
+    weights = data.grid.spread(data.weight * (data.lengths > 0)) * known_steps(data)
+    totals = np.bincount(period, weights)
+
+    def shares(x: Array) -> Array:
+        laws = Filter(problem, x, blind=True).predicted
+        sums = np.column_stack([np.bincount(period, law * weights) for law in laws.T])
+        return sums[totals > 0] / totals[totals > 0, None]
+
+    figures = estimate.uncertainty.numerical(shares, estimate.x, "logit")
+    return figures.table(_product(labels[totals > 0], state_index(k)), alpha)
+
+
+def _future_rows(
+    problem: Problem, name: str, frame: pd.DataFrame, times: pd.Index, steps: int
+) -> Array:
+    """The row of ``frame`` for each sequence and step ahead."""
+    ids, columns = problem.data.grid.ids, problem.schema.columns
+    id_name, time_name = columns.get("groups", ids.name), columns.get("time", frame.index.names[-1])
+    if id_name in frame.columns:
+        owner = ids.get_indexer(frame[id_name])
+    elif len(frame) in (steps, steps * len(ids)):
+        owner = None
+    else:
+        raise ValueError(
+            f"{name} has {len(frame)} rows. It needs {steps} for all sequences alike, {steps} for "
+            f"each of the {len(ids)} in turn, or a column {id_name!r} that says whose each row is."
+        )
+    timed = time_name in frame.columns and not times.hasnans and problem.data.grid.clock is not None
+    if owner is None and not (timed and len(ids) == 1):
+        return np.resize(np.arange(len(frame)), steps * len(ids))
+    owner = np.zeros(len(frame), int) if owner is None else owner
+    sequences = np.repeat(np.arange(len(ids)), steps)
+    place = frame[time_name] if timed else pd.Series(owner).groupby(owner).cumcount()
+    have = pd.MultiIndex.from_arrays([owner, place])
+    need = pd.MultiIndex.from_arrays(
+        [sequences, times if timed else np.resize(np.arange(steps), len(times))]
+    )
+    wanted = np.flatnonzero(owner >= 0)
+    if not have[wanted].is_unique:
+        raise ValueError(f"{name} has two rows for the same sequence and time.")
+    rows = have[wanted].get_indexer(need)
+    if (rows < 0).any():
+        i = int(rows.argmin())
+        when = f"time {show(times[i])}" if timed else f"step {i % steps + 1}"
+        raise ValueError(f"{name} has no row for sequence {show(ids[sequences[i]])} at {when}.")
+    return wanted[rows]
+
+
+def _future_design(
+    problem: Problem, role: str, name: str, exog: Any, times: pd.Index, steps: int
+) -> Array:
+    """A component's whitened design for each sequence and step ahead, or its one row."""
+    recipe = problem.schema.recipes.get(role)
+    if recipe is None:
+        return np.ones((1, 1))
+    frame = pd.DataFrame(index=range(len(times)))
+    if exog is not None:
+        if isinstance(recipe, ArrayDesign) and not isinstance(exog, (pd.DataFrame, dict)):
+            exog = recipe.named(name, exog)
+        if isinstance(exog, dict) and not any(np.ndim(value) for value in exog.values()):
+            exog = pd.DataFrame([exog] * steps)
+        given = as_frame(exog)
+        frame = given.iloc[_future_rows(problem, name, given, times, steps)].reset_index(drop=True)
+    time_name = problem.schema.columns.get("time")
+    if time_name in recipe.variables and time_name not in frame.columns and not times.hasnans:
+        frame[time_name] = times
+    if absent := [v for v in recipe.variables if v not in frame.columns]:
+        raise ValueError(
+            f"The forecast needs future values of {listing(absent)}: pass them in {name}."
+        )
+    for variable in recipe.variables:
+        if (blank := blank_rows(frame[variable])).any():
+            sequence, step = divmod(int(blank.argmax()), steps)
+            raise ValueError(
+                f"The future covariate {variable!r} is missing for sequence "
+                f"{show(problem.data.grid.ids[sequence])} at step {step + 1}."
+            )
+    return whitened(problem, role, frame)
+
+
+def forecast(
+    estimate: Estimate, steps: int, exog: Any, exog_transition: Any, which: str, alpha: float
+) -> pd.DataFrame:
+    """Probabilities for the ``steps`` occasions after each sequence's last row."""
+    check_choice("which", which, ["both", "response", "state"])
+    problem, parameters = estimate.problem, estimate.parameters
+    grid, k, steps = problem.data.grid, parameters.k, check_count("steps", steps)
+    n, last = len(grid.ids), grid.offsets[1:] - 1
+    if n * steps > MAX_ADDED_STEPS // 10:
+        raise ValueError(
+            f"Cannot forecast more than {MAX_ADDED_STEPS // 10:,} occasions in one call."
+        )
+    if (lost := ~known_steps(problem.data)[last]).any():
+        raise ValueError(
+            f"Covariates are missing up to {grid.place(last[lost.argmax()])}, so the forecast has "
+            "nothing to start from. Drop the rows after the last response, or fill them in."
+        )
+    if not (exog is None and exog_transition is None) and not {"emission", "transition"} & set(
+        problem.schema.recipes
+    ):
+        raise ValueError("The responses and transitions have no covariates, so exog has no use.")
+    sequences, ahead = np.divmod(np.arange(n * steps), steps)
+    ticks = grid.ticks(sequences, np.diff(grid.offsets)[sequences] + ahead)
+    times = pd.Index(ticks) if grid.clock is None else grid.clock.label(ticks)
+    moving = ("exog", exog) if exog_transition is None else ("exog_transition", exog_transition)
+    z_move = _future_design(problem, "transition", *moving, times, steps)
+    z_emit = (
+        None
+        if which == "state"
+        else _future_design(problem, "emission", "exog", exog, times, steps)
+    )
+
+    def probabilities(x: Array) -> Array:
+        law, states = Filter(problem, x).filtered(last), np.empty((n, steps, k))
+        moves = np.broadcast_to(parameters.components[2].probs(x, z_move), (k, k, n * steps))
+        for step in range(steps):
+            law = states[:, step] = np.einsum("nu,uvn->nv", law, moves[:, :, step::steps])
+        states = states.reshape(-1, k)
+        if z_emit is None:
+            return states
+        responses = mix(
+            problem, states, parameters.components[0].probs(x, z_emit), np.arange(n * steps)
+        )
+        return responses if which == "response" else np.hstack([states, responses])
+
+    structure = problem.structure
+    pairs = zip(structure.items, structure.categories, strict=True)
+    outcomes = [("(state)" if "state" in structure.items else "state", u) for u in range(k)] * (
+        which != "response"
+    )
+    outcomes += [(item, label) for item, labels in pairs for label in labels] * (which != "state")
+    variables, labels = zip(*outcomes, strict=True)
+    columns = pd.MultiIndex.from_arrays(
+        [variables, pd.Index(labels, dtype=object, tupleize_cols=False)],
+        names=["variable", "outcome"],
+    )
+    rows = pd.MultiIndex.from_arrays([grid.ids[sequences], pd.Index(ahead + 1, name="step")])
+    table = estimate.uncertainty.numerical(probabilities, estimate.x, "logit").table(
+        _product(rows, columns), alpha
+    )
+    if grid.clock is not None:
+        table.insert(0, "time", times.repeat(len(columns)))
+    return table

@@ -1,0 +1,175 @@
+"""What the data say about the states, step by step."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.dataset import Dataset
+from ..estimation.oakes import Oakes
+from ..estimation.problem import Problem
+from ..kernels.arrays import Array, Tables
+from ..kernels.paths import draw_backwards, filter_steps, viterbi
+
+
+def known_steps(data: Dataset) -> Array:
+    """The steps whose state has a law: all but those that follow unknown covariates.
+
+    Those can only lie after a sequence's last response.
+    """
+    grid = data.grid
+    moves, starts = data.designs["transition"].codes, data.designs["initial"].codes
+    lost = np.zeros(grid.n_steps, bool) if moves is None else moves < 0
+    lost[grid.offsets[:-1]] = False if starts is None else starts < 0
+    if not lost.any():
+        return ~lost
+    count = np.cumsum(lost)
+    return np.asarray(count == grid.spread((count - lost)[grid.offsets[:-1]]))
+
+
+class Filter:
+    """The forward pass over every step, at given parameters."""
+
+    def __init__(self, problem: Problem, x: Array, blind: bool = False) -> None:
+        """``blind`` ignores the responses, which leaves the laws that the model implies."""
+        self.problem, self.likelihood = problem, problem.stepwise
+        self.probs = self.likelihood.probs(x)
+        self.tables, self._scale = self.likelihood.tables(self.probs)
+        if blind:
+            self.tables.emission[:] = 1
+        lanes, partition = self.likelihood.lanes, self.likelihood.sample.partition
+        predicted = np.empty((len(self.likelihood.sample.symbol), len(lanes)))
+        entries, trace = np.empty((partition.n_seams, len(lanes))), partition.new_trace(lanes)
+        filter_steps(lanes, partition.pieces, self.tables, entries, trace, predicted)
+        self.predicted = predicted[:, : problem.parameters.k]
+
+    def joint(self, steps: Any = slice(None)) -> Array:
+        """The predicted law times the responses' probability, up to a factor."""
+        symbols = self.likelihood.sample.symbol[steps]
+        return self.predicted[steps] * self.tables.emission[symbols, : self.predicted.shape[1]]
+
+    def filtered(self, steps: Any = slice(None)) -> Array:
+        """The law of the state given the responses so far."""
+        joint = self.joint(steps)
+        return np.asarray(joint / joint.sum(axis=1, keepdims=True))
+
+    def loglikes(self) -> Array:
+        """log f(y_t | past)."""
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.joint().sum(axis=1)) + self._scale[self.likelihood.sample.symbol]
+        return np.where(self.problem.data.answered, logs, 0.0)
+
+    def smoothed(self) -> Array:
+        """The law of the state given all of its sequence's responses."""
+        lanes = self.likelihood.lanes
+        out = np.empty((len(self.predicted), len(lanes)))
+        self.likelihood.sample.partition.expect(lanes, self.tables, out)
+        out = out[:, : self.predicted.shape[1]]
+        return np.asarray(out / out.sum(axis=1, keepdims=True))
+
+    def best_path(self) -> Array:
+        """The most probable path through all of each sequence's steps that have a law."""
+        sample, k = self.likelihood.sample, self.predicted.shape[1]
+        known = known_steps(self.problem.data)
+        lengths = np.add.reduceat(known, sample.offsets[:-1], dtype=np.int64)
+        some = lengths > 0
+        sample = sample.runs(
+            sample.offsets[:-1][some], lengths[some], sample.weight[some], sample.origin[some]
+        )
+        with np.errstate(divide="ignore"):
+            logs = Tables(*(np.log(table) for table in self.tables))
+        path, came_from = (
+            np.empty(len(sample.symbol), np.int8),
+            np.zeros((lengths.max(), k), np.int8),
+        )
+        viterbi(
+            sample.offsets,
+            sample.origin,
+            sample.symbol,
+            sample.move,
+            logs,
+            np.empty((2, k)),
+            came_from,
+            path,
+        )
+        out = np.zeros(len(known), np.int8)
+        out[known] = path
+        return out
+
+    def draw_paths(self, n: int, rng: np.random.Generator) -> Array:
+        """Paths drawn from the posterior: (steps, n)."""
+        sample, filtered = self.likelihood.sample, self.filtered()
+        paths, law = np.empty((n, len(filtered)), np.int8), np.empty((1, filtered.shape[1], 1))
+        for path in paths:
+            uniforms = rng.random(len(path))
+            draw_backwards(
+                sample.offsets, sample.move, self.probs[2], filtered, uniforms, law, path
+            )
+        return paths.T
+
+
+def check_possible(problem: Problem, x: Array | None = None) -> None:
+    """Refuse data that have no probability at ``x``, or under the fixed zeros at any parameters."""
+    parameters = problem.parameters
+    if x is None and not parameters.structure.fixed:
+        return
+    point = np.zeros(parameters.size) if x is None else x
+    if np.isfinite(problem.likelihood.loglike(point)):
+        return
+    lost = ~np.isfinite(Filter(problem, point).loglikes())
+    if lost.any():
+        cause = "at these parameters" if x is not None else "under the zeros in fixed_probs"
+        raise ValueError(
+            f"The response at {problem.data.grid.place(int(lost.argmax()))} is impossible {cause}, "
+            "given the responses before it. Correct the data, or free a fixed probability."
+        )
+
+
+def check_precision(problem: Problem, x: Array, llf: float) -> None:
+    """Refuse a likelihood that has lost paths to underflow.
+
+    Beside a transition of zero, a state whose probability falls under 1e-300 is gone for good even
+    if later responses favour it. The backward recursion then gives another value.
+    """
+    likelihood = problem.likelihood
+    if problem.facts.longest * len(problem.structure.items) < 30:
+        return
+    if (
+        likelihood.probs(x)[2].min() < 1e-100
+        and abs(likelihood.loglike(x, True) - llf) > 1e-9 * abs(llf) + 1e-9
+    ):
+        raise FloatingPointError(
+            "The likelihood cannot be computed at these parameters: a state that cannot be "
+            "re-entered falls below a probability of 1e-300 and is favoured again later. Let the "
+            "transitions that are zero be small instead, such as 1e-50."
+        )
+
+
+def weighted_rows(problem: Problem, by_step: Array) -> Array:
+    """Contributions by step as contributions by input row, with their sequences' weights."""
+    grid = problem.data.grid
+    weights = grid.spread(problem.data.weight).reshape(-1, *[1] * (by_step.ndim - 1))
+    return grid.to_rows(by_step * weights, 0.0)
+
+
+def step_scores(problem: Problem, x: Array) -> Array:
+    """The gradient of log f(y_t | past) at each step, in the model's own parameters."""
+    out, start = np.empty((problem.data.grid.n_steps, len(x))), 0
+    for scores in Oakes(problem.stepwise).step_scores(x):
+        out[start : start + len(scores)] = problem.parameters.slopes_in_params(scores)
+        start += len(scores)
+    out[~problem.data.answered] = 0
+    return out
+
+
+def on_rows(problem: Problem, by_step: Array, columns: pd.Index) -> pd.DataFrame:
+    """Figures by step on the caller's index, NaN where the state has no law."""
+    grid = problem.data.grid
+    values = np.where(known_steps(problem.data)[:, None], by_step, np.nan)
+    return pd.DataFrame(grid.to_rows(values), grid.layout.index, columns)
+
+
+def states_on_rows(problem: Problem, paths: Array, columns: pd.Index) -> pd.DataFrame:
+    """States by step on the caller's index, as integers that are nullable only if need be."""
+    frame = on_rows(problem, paths, columns)
+    return frame.astype("Int64" if frame.isna().any(axis=None) else np.int64)
