@@ -1,0 +1,421 @@
+"""The model, in statsmodels' vocabulary."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import GenericLikelihoodModel
+
+from .components.fixed import read_fixed
+from .components.parameters import Structure
+from .data.dataset import Dataset, Schema, read_data
+from .data.frames import KEYS, as_frame, read_frame
+from .estimation.likelihood import Expectation
+from .estimation.objective import Objective
+from .estimation.problem import Problem
+from .inference import fitting
+from .inference.estimate import Estimate
+from .kernels.arrays import Array
+from .messages import as_generator, check_choice, check_count, listing
+from .parallel import one_blas_thread
+from .prediction import forecast, posterior, simulation
+from .results import HiddenMarkovResults
+from .storage import state
+
+
+def _problem(
+    schema: Schema, data: Dataset, k_states: int, initial: Any, link: str, fixed_probs: Any
+) -> Problem:
+    k_states = check_count("k_states", k_states)
+    fixed = read_fixed(fixed_probs, k_states, schema.items, schema.categories)
+    stationary = initial == "stationary"
+    structure = Structure(
+        k_states, schema.items, schema.categories, schema.bases, link, stationary, fixed
+    )
+    return Problem(schema, structure, data)
+
+
+class HiddenMarkovCategorical(GenericLikelihoodModel):
+    """A hidden Markov model for categorical responses, with exact standard errors.
+
+    Parameters
+    ----------
+    endog : array_like
+        Responses with any labels; NaN, None and blank text are missing. One series (1-D), a wide
+        panel (sequences, occasions), a long panel (rows, items) with ``groups`` or ``time``, an
+        array (sequences, occasions, items), or a list of sequences.
+    k_states : int
+        The number of hidden states.
+    exog, exog_initial, exog_transition : array_like, optional
+        Covariates on the responses, the initial law and the transitions, with a row for each
+        occasion or each sequence. An intercept is added unless the columns hold one. Row t drives
+        the move from t-1 to t.
+    groups, time : array_like, optional
+        Each row's sequence and time. Rows may come in any order; skipped times are missing.
+    categories : list or dict, optional
+        The labels in their order, for all items or by item.
+    freq_weights : array_like, optional
+        How many identical sequences each one stands for.
+    sampling_weights : array_like, optional
+        Survey weights of the sequences. They are scaled to a mean of 1, and make the sandwich the
+        default covariance.
+    initial : {"free", "stationary"}
+        Whether the initial law has its own parameters or follows from the transitions.
+    link : {"multinomial", "ordinal"}
+        A logit for each category and state, or cumulative logits with shared thresholds.
+    fixed_probs : dict, optional
+        Tables under ``"emission"``, ``"initial"`` or ``"transition"``, with NaN where free.
+    time_step : number, str or Timedelta, optional
+        The time between two steps of the chain; by default the longest that fits the data.
+    missing : {"raise", "ffill", "bfill"}
+        What to do about a missing covariate that the likelihood needs.
+
+    Attributes
+    ----------
+    param_names : list of str
+    k_states, k_params : int
+    nobs, n_sequences : int or float
+        Weighted numbers of occasions with a response, and of sequences with one.
+    categories : dict
+        Each item's labels.
+    endog : ndarray
+        Positions in ``categories`` (-1 if missing), by sequence and time, a column for each item.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        k_states: int = 2,
+        exog: Any = None,
+        *,
+        exog_initial: Any = None,
+        exog_transition: Any = None,
+        groups: Any = None,
+        time: Any = None,
+        categories: Any = None,
+        freq_weights: Any = None,
+        sampling_weights: Any = None,
+        initial: str | None = "free",
+        link: str = "multinomial",
+        fixed_probs: Any = None,
+        time_step: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        check_choice(
+            "initial (formulas belong in from_formula)", initial or "free", ["free", "stationary"]
+        )
+        schema, data = read_data(
+            endog,
+            {"emission": exog, "initial": exog_initial, "transition": exog_transition},
+            groups=groups,
+            time=time,
+            freq_weights=freq_weights,
+            sampling_weights=sampling_weights,
+            categories=categories,
+            time_step=time_step,
+            missing=missing,
+        )
+        self._attach(_problem(schema, data, k_states, initial, link, fixed_probs))
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        k_states: int = 2,
+        initial: str | None = None,
+        transition: str | None = None,
+        groups: Any = None,
+        time: Any = None,
+        categories: Any = None,
+        freq_weights: Any = None,
+        sampling_weights: Any = None,
+        link: str = "multinomial",
+        fixed_probs: Any = None,
+        time_step: Any = None,
+        missing: str = "raise",
+        eval_env: Any = 0,
+    ) -> "HiddenMarkovCategorical":
+        """Build the model from a long data frame, with a row for each occasion.
+
+        Parameters
+        ----------
+        formula : str
+            The items on the left, and a patsy formula for the responses on the right:
+            ``"birth + employed ~ toddlers"``, or ``"y ~ 1"``.
+        data : DataFrame
+        subset : array_like, optional
+            Rows to keep, as a mask or as labels. Rows left out within a sequence become gaps.
+        initial, transition : str, optional
+            Formulas such as ``"~ age + C(region)"``. ``initial`` may also be ``"stationary"``.
+        groups, time, freq_weights, sampling_weights : str or array_like, optional
+            Column names, or the values themselves.
+        eval_env : int or patsy.EvalEnvironment
+            Where to find other names in the formulas: 0 is the caller, and -1 nowhere.
+
+        The other arguments are those of the constructor.
+        """
+        env = (
+            patsy.EvalEnvironment([{}])
+            if eval_env == -1
+            else patsy.EvalEnvironment.capture(eval_env or 0, 1)
+        )
+        keyword = isinstance(initial, str) and initial in ("free", "stationary")
+        schema, dataset = read_frame(
+            formula,
+            data,
+            {"initial": None if keyword else initial, "transition": transition},
+            dict(zip(KEYS, (groups, time, freq_weights, sampling_weights), strict=True)),
+            env,
+            subset,
+            categories=categories,
+            time_step=time_step,
+            missing=missing,
+        )
+        problem = _problem(schema, dataset, k_states, initial, link, fixed_probs)
+        problem.frame = as_frame(data)
+        return cls._of(problem)
+
+    @classmethod
+    def _of(cls, problem: Problem) -> "HiddenMarkovCategorical":
+        model = cls.__new__(cls)
+        model._attach(problem)
+        return model
+
+    def _attach(self, problem: Problem) -> None:
+        self._problem, facts, structure = problem, problem.facts, problem.structure
+        self._possible = False
+        self.k_states, self.k_params = structure.k_states, problem.parameters.size
+        self.nobs, self.n_sequences = (
+            int(n) if n % 1 == 0 else n for n in (facts.nobs, facts.n_sequences)
+        )
+        self.categories = {
+            i: list(c) for i, c in zip(structure.items, structure.categories, strict=True)
+        }
+        self.param_names = list(problem.parameters.names)
+        super().__init__(problem.data.codes if problem.has_data else np.zeros(1), missing="none")
+        self.nparams, self.formula = self.k_params, problem.schema.formula
+        self.data.xnames, self.data.ynames = self.param_names, listing(structure.items, 3)
+        if not problem.has_data:
+            self.endog = None
+
+    def initialize(self) -> None:
+        """Set the degrees of freedom."""
+        self.df_model, self.df_resid = self.k_params, self.nobs - self.k_params
+
+    def _on_new_data(self, data: Any, **arguments: Any) -> "HiddenMarkovCategorical":
+        """This model, with its categories and designs, for other sequences."""
+        schema = self._problem.schema
+        arrays = {"emission": "exog", "initial": "exog_initial", "transition": "exog_transition"}
+        allowed = [*KEYS, *(arrays.values() if schema.formula is None else [])]
+        if unknown := [name for name in arguments if name not in allowed]:
+            raise TypeError(
+                f"New data for this model take {listing(allowed)}, not {listing(unknown)}."
+            )
+        if schema.formula is None:
+            covariates = {role: arguments.pop(name, None) for role, name in arrays.items()}
+            long = len(schema.items) > 1 and np.ndim(data) == 2 if hasattr(data, "shape") else False
+            dataset = read_data(
+                data, covariates, **arguments, missing=schema.missing, long=long, like=schema
+            )[1]
+        else:
+            present = as_frame(data).columns
+            keys = {
+                k: v for k, v in schema.columns.items() if k in ("groups", "time") or v in present
+            }
+            formulas: dict[str, str | None] = {"initial": None, "transition": None}
+            env = patsy.EvalEnvironment([schema.namespace])
+            dataset = read_frame(
+                schema.formula,
+                data,
+                formulas,
+                keys | arguments,
+                env,
+                like=schema,
+                missing=schema.missing,
+            )[1]
+        lost = "groups" not in arguments and dataset.grid.layout.kind == "series"
+        if lost and self._problem.facts.layout == "long" and schema.formula is not None:
+            raise ValueError("The model was fitted to a panel, so new data need groups= too.")
+        return self._of(Problem(schema, self._problem.structure, dataset))
+
+    def _x(self, params: Any) -> Array:
+        if not self._possible:
+            posterior.check_possible(self._problem)
+            self._possible = True
+        return self._problem.parameters.read(params)
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at any parameters."""
+        x = self._x(params)
+        llf = self._problem.likelihood.loglike(x)
+        posterior.check_precision(self._problem, x, llf)
+        return llf
+
+    def loglikeobs(self, params: Any) -> Array:
+        """The weighted log f(y_t | past) of each input occasion; wide input is read row by row."""
+        return posterior.weighted_rows(
+            self._problem, posterior.Filter(self._problem, self._x(params)).loglikes()
+        )
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """Minus `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def _checked(self, at: Expectation) -> Expectation:
+        if not np.isfinite(at.llf):
+            posterior.check_possible(self._problem, at.x)
+        posterior.check_precision(self._problem, at.x, at.llf)
+        return at
+
+    def score(self, params: Any) -> Array:
+        """The exact gradient of the log-likelihood, at the cost of one E-step."""
+        likelihood = self._problem.likelihood
+        with one_blas_thread:
+            at = self._checked(likelihood.expect(self._x(params)))
+            return self._problem.parameters.slopes_in_params(likelihood.score(at))
+
+    def score_obs(self, params: Any) -> Array:
+        """The exact gradient of `loglikeobs`: (occasions, parameters)."""
+        return posterior.weighted_rows(
+            self._problem, posterior.step_scores(self._problem, self._x(params))
+        )
+
+    def oakes_terms(self, params: Any) -> tuple[Array, Array]:
+        """The complete and the missing information, with ``-hessian == complete - missing``."""
+        if "_objective" not in vars(self):
+            self._objective = Objective(self._problem.likelihood)
+        convert = self._problem.parameters.curvature_in_params
+        with one_blas_thread:
+            at, missing = self._objective.oakes.moments(self._x(params))
+            return convert(self._problem.likelihood.complete(self._checked(at))), convert(missing)
+
+    def hessian(self, params: Any) -> Array:
+        """The exact Hessian of the log-likelihood, by the Oakes identity."""
+        complete, missing = self.oakes_terms(params)
+        return missing - complete
+
+    def information(self, params: Any) -> Array:
+        """The observed information, minus the Hessian."""
+        return -self.hessian(params)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "em",
+        maxiter: int | None = None,
+        tol: float | None = None,
+        n_starts: int | None = None,
+        rng: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        disp: bool | None = None,
+        n_jobs: int | None = None,
+        callback: Any = None,
+        **kwargs: Any,
+    ) -> HiddenMarkovResults:
+        """Estimate by maximum likelihood.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            The first start, and the only one unless ``n_starts`` is given.
+        method : str
+            ``"em"`` (accelerated Baum-Welch, then Newton steps), ``"newton"``, or one of
+            statsmodels' optimisers, such as ``"bfgs"``. Without ``start_params`` the latter begin
+            at the best of some rough EM runs.
+        maxiter : int, default 2000
+            Iterations for each start, EM and Newton together.
+        tol : float, default 1e-10
+            Stop when a Newton step would gain less than this in log-likelihood.
+        n_starts : int, optional
+            By default 10 to 60, by the size of the data, and up to three times as many while
+            fewer than three agree.
+        rng : int or Generator, optional
+            Seeds the starts. The default is a fixed seed.
+        cov_type : {"nonrobust", "robust", "HC0", "cluster", "HAC", "opg"}, optional
+            The default is ``"nonrobust"``, or ``"robust"`` with sampling weights.
+        cov_kwds : dict, optional
+            ``groups`` and ``use_correction`` for clusters; ``maxlags`` for HAC.
+        disp : bool, optional
+            Show a progress bar. By default only for long work in a terminal or notebook.
+        n_jobs : int, optional
+            joblib workers for the starts. By default threads in this process are used.
+        callback : callable, optional
+            Called with the parameters after each iteration; with several starts, only during the
+            final Newton steps.
+        **kwargs
+            Options of statsmodels' optimiser, such as ``gtol``.
+        """
+        options = fitting.FitOptions.read(
+            method=method, maxiter=maxiter, tol=tol, n_starts=n_starts, rng=rng, cov_type=cov_type,
+            cov_kwds=cov_kwds, disp=disp, n_jobs=n_jobs, callback=callback, **kwargs,
+        )  # fmt: skip
+        return self._results(*fitting.fit(self._problem, start_params, None, options), options)
+
+    def fit_constrained(
+        self, constraints: Any, start_params: Any = None, **fit_kwds: Any
+    ) -> HiddenMarkovResults:
+        """Estimate under linear restrictions, such as ``"trans[0->1].x = trans[1->0].x"``.
+
+        ``constraints`` takes what ``t_test`` takes, and names the states as `fit` numbers them.
+        The other arguments are those of `fit`.
+        """
+        if constraints is None:
+            raise ValueError("fit_constrained needs constraints.")
+        options = fitting.FitOptions.read(**fit_kwds)
+        return self._results(
+            *fitting.fit(self._problem, start_params, constraints, options), options
+        )
+
+    def _results(self, estimate: Estimate, retvals: dict, options: Any) -> HiddenMarkovResults:
+        model = self if estimate.problem is self._problem else self._of(estimate.problem)
+        settings = {"optimizer": options.method, "maxiter": options.maxiter, "tol": options.tol}
+        return HiddenMarkovResults(model, estimate, retvals, settings)
+
+    def predict(
+        self, params: Any, exog: Any = None, which: str = "response", **kwargs: Any
+    ) -> pd.DataFrame:
+        """Probabilities at each occasion given the earlier ones; see the results' ``predict``."""
+        model = self if exog is None and not kwargs else self._on_new_data(exog, **kwargs)
+        predict, columns = forecast.one_step(model._problem, which)
+        x = model._x(params)
+        posterior.check_possible(model._problem, x)
+        return pd.DataFrame(predict(x), model._problem.data.grid.layout.index, columns)
+
+    def simulate(
+        self,
+        params: Any,
+        n_sequences: int | None = None,
+        n_periods: int | None = None,
+        rng: Any = None,
+        return_states: bool = False,
+    ) -> Any:
+        """Draw responses from the model.
+
+        By default the draw has the data's own sequences, covariates and missing responses, on the
+        caller's index. Frequency weights are spelt out as repeated sequences.
+
+        Parameters
+        ----------
+        params : array_like
+        n_sequences, n_periods : int, optional
+            The size of a new, complete panel. Only for a model without covariates.
+        rng : int or Generator, optional
+        return_states : bool
+            Also return the hidden states, in the same layout.
+
+        Returns
+        -------
+        Series or DataFrame
+            Wide if the data were wide; otherwise long, with a column for each item.
+        """
+        x = self._problem.parameters.read(params)
+        drawn = simulation.simulate(self._problem, x, n_sequences, n_periods, as_generator(rng))
+        return drawn if return_states else drawn[0]
+
+    def __reduce__(self) -> tuple:
+        return state.reduction(state.dump_model(self._problem))

@@ -1,0 +1,47 @@
+"""The table of marginal effects."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ..inference.uncertainty import Figures
+from .tables import Summary, z_table
+
+
+class MarginalEffects:
+    """Average marginal effects, indexed by covariate and by the name of the probability.
+
+    Attributes
+    ----------
+    margeff, margeff_se, tvalues, pvalues : Series
+    """
+
+    def __init__(self, labels: pd.DataFrame, figures: Figures) -> None:
+        self._labels, self._figures = labels, figures
+        self.margeff = pd.Series(figures.estimate, labels.index)
+        self.margeff_se = pd.Series(figures.std_err, labels.index)
+        self.tvalues = self.margeff / self.margeff_se.where(self.margeff_se > 0)
+        self.pvalues = 2 * ndtr(-np.abs(self.tvalues))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals."""
+        return self.summary_frame(alpha)[["lower", "upper"]]
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each effect."""
+        table = self._figures.table(self._labels.index, alpha)
+        table.insert(2, "z", self.tvalues)
+        table.insert(3, "pvalue", self.pvalues)
+        return pd.concat([self._labels, table], axis=1)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The effects as tables, one for each covariate."""
+        tables, columns = [], ["estimate", "std_err", "z", "pvalue", "lower", "upper"]
+        for variable, own in self.summary_frame(alpha).groupby(level=0, sort=False):
+            names, values = list(own.index.get_level_values(1)), [own[name] for name in columns]
+            title = f"Average marginal effects of {variable}"
+            tables.append(z_table(title, names, values, own["status"], alpha, "dy/dx"))
+        return Summary(tables, ["Effects on probabilities, with delta-method errors."])
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()

@@ -1,0 +1,228 @@
+"""Drawing. Series differ in marker and line as well as in colour, so figures print in grey too."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from ..data.dataset import Dataset
+from ..data.sample import run_steps
+from ..kernels.arrays import Array
+from ..messages import listing
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"]
+_MARKERS = "os^Dv<>P"
+_LINES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+
+
+def _axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError(
+            "Plots need matplotlib: install it, or this package's 'plot' extra."
+        ) from None
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def _text(label: Any) -> str:
+    """A label that matplotlib shows as it stands: not as mathematics, and not hidden."""
+    text = str(label).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def _style(i: int, markers: bool = True) -> dict[str, Any]:
+    marker = _MARKERS[i % len(_MARKERS)] if markers else ""
+    return {
+        "color": _COLOURS[i % len(_COLOURS)],
+        "marker": marker,
+        "linestyle": _LINES[i % len(_LINES)],
+    }
+
+
+def _finish(ax: Any, xlabel: Any, ylabel: str, handles: Any = None) -> Any:
+    ax.set(xlabel=_text(xlabel), ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    if handles := handles or ax.get_legend_handles_labels()[0]:
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": min(len(handles), 4)}
+        ax.legend(handles=handles, frameon=False, **place)
+    return ax.figure
+
+
+def _tick_labels(ax: Any, labels: Any, most: int = 9) -> None:
+    """Label the positions 0, 1, ... of the horizontal axis, skipping some if there are many."""
+    if isinstance(labels, pd.DatetimeIndex):
+        labels = labels.astype(str)
+    ticks = np.arange(0, len(labels), -(-len(labels) // most))
+    texts = [_text(labels[i]) for i in ticks]
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 56 else {}
+    ax.set_xticks(ticks, texts, **slant)
+
+
+def _bars(ax: Any, x: Array, rows: pd.DataFrame, i: int, label: str) -> None:
+    """Points with intervals. One without an interval is hollow."""
+    rows = rows.where(rows["status"] != "unidentified")
+    style = _style(i) | {"linestyle": ""}
+    ax.vlines(x, rows["lower"], rows["upper"], color=style["color"])
+    ax.plot(x, rows["estimate"], label=label, **style)
+    bare = rows["status"].isin(["fixed", "boundary"]).to_numpy()
+    ax.plot(x[bare], rows["estimate"][bare], markerfacecolor="white", **style)
+
+
+def _band(ax: Any, x: Any, rows: pd.DataFrame, i: int, label: str) -> None:
+    rows, style = rows.where(rows["status"] != "unidentified"), _style(i, len(rows) <= 25)
+    ax.fill_between(x, rows["lower"], rows["upper"], color=style["color"], alpha=0.2, linewidth=0)
+    ax.plot(x, rows["estimate"].to_numpy(), label=label, **style)
+
+
+def _one_point(table: pd.DataFrame, component: str) -> pd.DataFrame:
+    if table.index.nlevels > 1 and len(table.index.levels[0]) > 1:
+        raise ValueError("at must be a single point for this plot.")
+    return table[table["component"] == component]
+
+
+def _offsets(n: int) -> Array:
+    return (np.arange(n) - (n - 1) / 2) * min(0.6 / n, 0.15)
+
+
+def emissions(table: pd.DataFrame, ax: Any) -> Any:
+    """Response profiles."""
+    table, ax = _one_point(table, "emission"), _axes(ax)
+    first, items = table[table["state"] == 0], table["item"].unique()
+    for state, offset in enumerate(_offsets(len(table) // len(first))):
+        _bars(
+            ax,
+            np.arange(len(first)) + offset,
+            table[table["state"] == state],
+            state,
+            f"State {state}",
+        )
+    for edge in np.flatnonzero(first["item"].to_numpy()[1:] != first["item"].to_numpy()[:-1]):
+        ax.axvline(edge + 0.5, color="0.8", linewidth=0.8)
+    pairs = zip(first["item"], first["outcome"], strict=True)
+    _tick_labels(
+        ax, [f"{item} = {label}" if len(items) > 1 else label for item, label in pairs], 30
+    )
+    ax.set(ylim=(-0.03, 1.03), xlim=(-0.5, len(first) - 0.5))
+    return _finish(ax, items[0] if len(items) == 1 else "Response", "Probability")
+
+
+def transitions(table: pd.DataFrame, ax: Any) -> Any:
+    """The transition matrix."""
+    table = _one_point(table, "transition")
+    k = round(len(table) ** 0.5)
+    ax = _axes(ax, (min(2.6 + 0.7 * k, 12),) * 2)
+    values = table["estimate"].where(table["status"] != "unidentified")
+    ax.imshow(values.to_numpy().reshape(k, k), cmap="Blues", vmin=0, vmax=1)
+    for row in table.itertuples() if k <= 12 else []:
+        text = f"{row.estimate:.3f}\n({row.status or format(row.std_err, '.3f')})"
+        dark = row.estimate > 0.6 and row.status != "unidentified"
+        text = "not\nidentified" if row.status == "unidentified" else text
+        ax.text(
+            row.outcome,
+            row.state,
+            text,
+            ha="center",
+            va="center",
+            color="white" if dark else "black",
+        )
+    ax.set(xticks=range(k), yticks=range(k), xlabel="To state", ylabel="From state")
+    return ax.figure
+
+
+def shares(table: pd.DataFrame, ax: Any) -> Any:
+    """State shares over time."""
+    ax = _axes(ax)
+    for state, rows in table.groupby(level="state"):
+        _band(ax, np.arange(len(rows)), rows, state, f"State {state}")
+    _tick_labels(ax, rows.index.get_level_values("time"))
+    ax.set_ylim(0, 1)
+    return _finish(ax, "Time", "Share")
+
+
+def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: Any) -> Any:
+    """Decoded paths as rows of coloured cells."""
+    grid = data.grid
+    ax = _axes(ax, (6.4, 1.9 if len(grid.ids) == 1 else 4.0))
+    from matplotlib import colormaps, colors, patches
+
+    if sequences is None:
+        means = np.add.reduceat(np.nan_to_num(path), grid.offsets[:-1]) / np.diff(grid.offsets)
+        order = np.lexsort([path[grid.offsets[1:] - 1], path[grid.offsets[:-1]], means])
+        ends = np.cumsum(data.frequency[order])
+        n = min(most, max(round(ends[-1]), len(order)))
+        chosen = order[np.searchsorted(ends, (np.arange(n) + 0.5) * ends[-1] / n)]
+    elif (chosen := grid.ids.get_indexer(list(sequences))).min() < 0:
+        raise ValueError(
+            f"No sequence has the id {listing(s for s in sequences if s not in grid.ids)}."
+        )
+    period, labels = grid.periods()
+    spans = np.diff(grid.offsets)[chosen]
+    steps, cells = (
+        run_steps(grid.offsets[chosen], spans),
+        np.full((len(chosen), len(labels)), np.nan),
+    )
+    cells[np.repeat(np.arange(len(chosen)), spans), period[steps]] = path[steps]
+    palette = colormaps["cividis"](np.linspace(0, 0.95, k))  # its lightness rises steadily
+    ax.imshow(
+        cells,
+        colors.ListedColormap(palette),
+        aspect="auto",
+        vmin=-0.5,
+        vmax=k - 0.5,
+        interpolation="nearest",
+    )
+    named = 1 < len(chosen) <= 25 or sequences is not None and len(chosen) <= 25
+    ax.set_yticks(range(len(chosen) * named), [_text(grid.ids[i]) for i in chosen] * named)
+    _tick_labels(ax, labels)
+    total = data.frequency.sum()
+    ylabel = (
+        f"{len(chosen):,} of {total:,.0f} sequences" if len(chosen) < total - 0.5 else "Sequences"
+    )
+    handles = [patches.Patch(color=palette[u], label=f"State {u}") for u in range(k)]
+    return _finish(ax, "Time", ylabel if len(grid.ids) > 1 else "", handles)
+
+
+def effect(
+    table: pd.DataFrame, variable: str, values: list[Any], names: list[str], factor: bool, ax: Any
+) -> Any:
+    """Probabilities against a covariate."""
+    ax, discrete = _axes(ax), factor or len(values) <= 2
+    for i, (name, offset) in enumerate(zip(names, _offsets(len(names)), strict=True)):
+        rows, label = table.xs(name, level="name"), _text(name).replace("->", "→")
+        if discrete:
+            _bars(ax, np.arange(len(values)) + offset, rows, i, label)
+        else:
+            _band(ax, values, rows, i, label)
+    if discrete:
+        _tick_labels(ax, values, 30)
+        ax.set_xlim(-0.5, len(values) - 0.5)
+    ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
+    return _finish(ax, variable, "Probability")
+
+
+def profile(curve: pd.Series, scale: str, alpha: float, ax: Any) -> Any:
+    """A profile likelihood, relative to its maximum."""
+    ax, level = _axes(ax), -chdtri(1, alpha) / 2
+    ax.plot(curve.index, curve.to_numpy(), color=_COLOURS[0], label="Profile")
+    ax.axhline(level, color="0.3", linestyle="--", linewidth=1, label=f"{1 - alpha:.0%} limit")
+    name = f"{curve.index.name} ({'coefficient' if scale == 'params' else 'probability'})"
+    return _finish(ax, name.replace("->", "→"), "Log-likelihood less its maximum")
+
+
+def criteria(table: pd.DataFrame, ax: Any) -> Any:
+    """Information criteria against the number of states."""
+    ax = _axes(ax)
+    for i, (column, label) in enumerate(
+        {"aic": "AIC", "bic": "BIC", "bic_sequences": "BIC (sequences)"}.items()
+    ):
+        if table[column].notna().any():
+            ax.plot(table.index, table[column].to_numpy(), label=label, **_style(i))
+            best = (table[column].idxmin(), table[column].min())
+            ax.plot(*best, marker="o", markersize=14, markerfacecolor="none", color=_COLOURS[i])
+    ax.set_xticks(list(table.index))
+    return _finish(ax, "Number of states", "Criterion (lowest circled)")

@@ -1,0 +1,134 @@
+"""What ``summary()`` shows."""
+
+from typing import Any
+
+from ..estimation.problem import Facts
+from ..inference.uncertainty import BOUNDARY, FIXED, UNIDENTIFIED
+from .tables import Summary, Table, limit_names, number, z_table
+
+_LAYOUTS = {
+    "series": "one series",
+    "long": "long panel",
+    "wide": "wide panel",
+    "3-D": "3-D panel",
+    "list": "list of sequences",
+}
+_READ_AS = {
+    "series": "a row for each occasion",
+    "long": "a row for each occasion",
+    "wide": "a row for each sequence and a column for each occasion",
+    "3-D": "sequences by occasions by items",
+    "list": "an entry for each sequence",
+}
+
+
+def _count(value: float) -> str:
+    return f"{value:.0f}" if value % 1 == 0 else f"{value:.6g}"
+
+
+def _head(res: Any, yname: str | None, title: str | None) -> Table:
+    facts, retvals = res._estimate.problem.facts, res.mle_retvals
+    method = res.mle_settings["optimizer"]
+    left = {
+        "Dep. Variable:": yname or res.model.endog_names,
+        "Layout:": _LAYOUTS[facts.layout],
+        "States:": str(res.k_states),
+        "Method:": "EM + Newton" if method == "em" else method,
+        "Converged:": str(res.converged),
+        "Starts at best:": f"{retvals['n_starts_at_best']} of {retvals['n_starts']}",
+        "Covariance Type:": res.cov_type,
+    }
+    right = {
+        "No. Observations:": _count(res.nobs),
+        "No. Sequences:": _count(res.n_sequences),
+        "Parameters (rank):": f"{res.k_params} ({res.identification.rank})",
+        "Log-Likelihood:": f"{res.llf:.4f}",
+        "AIC:": f"{res.aic:.3f}",
+        "BIC:": f"{res.bic:.3f}",
+        "BIC (sequences):": f"{res.bic_sequences:.3f}" if res.n_sequences > 1 else "n/a",
+    }
+    rows = [[*one, *two] for one, two in zip(left.items(), right.items(), strict=True)]
+    return Table(title or "Hidden Markov Model Results", None, rows, left=(0, 2))
+
+
+def _probabilities(res: Any, alpha: float) -> Table:
+    rows = []
+    for row in res.probabilities(alpha=alpha).itertuples():
+        small = row.status == "" and row.estimate < 5e-5
+        cells = [
+            number(v) if small else f"{v:.4f}"
+            for v in (row.estimate, row.std_err, row.lower, row.upper)
+        ]
+        if row.status in (FIXED, BOUNDARY):
+            cells = [cells[0], row.status, "", ""]
+        rows.append(
+            [row.Index, *([UNIDENTIFIED, "", "", ""] if row.status == UNIDENTIFIED else cells)]
+        )
+    averaged = res._estimate.problem.structure.has_covariates
+    title = "Probabilities" + ", averaged over the sample" * averaged
+    return Table(title, ["", "prob", "std err", *limit_names(alpha)], rows)
+
+
+def _data_note(facts: Facts) -> str:
+    span = (
+        str(facts.longest)
+        if facts.shortest == facts.longest
+        else f"{facts.shortest} to {facts.longest}"
+    )
+    sequences = f"{_count(facts.n_sequences)} sequence{'s' * (facts.n_sequences != 1)}"
+    parts = [f"Data read with {_READ_AS[facts.layout]}: {sequences} of {span} occasions"]
+    if facts.step is not None:
+        parts.append(f"the time step is {facts.step}")
+    if facts.weights:
+        parts.append(" and ".join(facts.weights) + " weights")
+    if facts.n_missing:
+        parts.append(f"responses missing at random: {_count(facts.n_missing)}")
+    if facts.n_left_out:
+        parts.append(f"rows left out as empty or of weight zero: {facts.n_left_out}")
+    return "; ".join(parts) + "."
+
+
+def _notes(res: Any) -> list[str]:
+    estimate, retvals = res._estimate, res.mle_retvals
+    problem = estimate.problem
+    notes = [
+        _data_note(problem.facts),
+        f"Standard errors are from {estimate.covariance.description}.",
+    ]
+    conditional = [
+        (not res.converged, "The fit did not converge: these are not maximum-likelihood figures."),
+        (estimate.applied, "The parameters and their errors come from a fit to other data."),
+        (
+            retvals["n_starts_at_best"] == 1 < retvals["n_starts"],
+            "Only one start reached this value. Raise n_starts to be surer that it is the maximum.",
+        ),
+        (res.k_constr, f"Linear constraints on the parameters: {res.k_constr}."),
+        (problem.structure.stationary, "The initial law is the stationary law of the transitions."),
+        (
+            problem.structure.link == "ordinal",
+            "Responses follow P(y <= c) = logistic(threshold - shift - covariates). Each later "
+            "threshold adds exp(log_gap) to the one before.",
+        ),
+        (
+            "sampling" in problem.facts.weights,
+            "With sampling weights, scaled to a mean of 1, this is a pseudo-likelihood: AIC and "
+            "BIC are only rough guides.",
+        ),
+        (
+            problem.schema.missing in ("ffill", "bfill"),
+            f"Missing covariates were filled within each sequence ({problem.schema.missing}).",
+        ),
+    ]
+    return notes + [note for applies, note in conditional if applies] + res.identification._notes()
+
+
+def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha: float) -> Summary:
+    """The heading, the parameters, the probabilities and the notes."""
+    names = list(res.params.index if xname is None else map(str, xname))
+    if len(names) != len(res.params):
+        raise ValueError(f"xname must have {len(res.params)} names, not {len(names)}.")
+    tables, limits = [_head(res, yname, title)], res.conf_int(alpha)
+    if names:
+        columns = [res.params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
+        tables.append(z_table("Logits", names, columns, res._estimate.rows[1], alpha))
+    return Summary([*tables, _probabilities(res, alpha)], _notes(res))

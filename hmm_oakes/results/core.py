@@ -1,0 +1,66 @@
+"""The class that ``fit`` returns."""
+
+from typing import Any
+
+from ..reporting.summary import summarise
+from ..reporting.tables import Summary
+from ..storage import files, state
+from .plotting import PlotsMixin
+
+
+class HiddenMarkovResults(PlotsMixin):
+    """A fitted `HiddenMarkovCategorical`. Its output is always labelled, whatever the input was.
+
+    Attributes
+    ----------
+    params : Series
+        The logits. Those on the boundary are large but finite, and have no error.
+    k_params : int
+        The number of free parameters, which the information criteria count.
+    nobs, n_sequences : int or float
+    converged : bool
+    identification : Identification
+    mle_retvals : dict
+        ``converged``, ``iterations`` (``em_iterations`` and ``newton_iterations``), ``n_starts``,
+        ``n_starts_at_best`` and the winning start's ``llf_history``.
+    cov_type : str
+    cov_kwds : dict
+    model : HiddenMarkovCategorical
+    """
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Any = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """The fit as tables, which print as text, HTML, LaTeX or CSV."""
+        return summarise(self, yname, xname, title, alpha)
+
+    def remove_data(self) -> None:
+        """Drop every row of the data from these results.
+
+        The summary, tests, probabilities and ``apply`` still work. The original model, and its
+        other fits, keep their data.
+        """
+        estimate = self._estimate.without_data()
+        self._adopt(self.model._of(estimate.problem), estimate)
+        self._cache.clear()
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the results to a path or binary file. A failure leaves an existing file whole.
+
+        ``remove_data`` applies to what is written, and leaves these results as they are.
+        """
+        files.save(self._like(self._estimate.without_data()) if remove_data else self, fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> "HiddenMarkovResults":
+        """Read saved results. The file is a pickle: load only from a trusted source."""
+        return files.load(fname, cls)
+
+    def __reduce__(self) -> tuple:
+        return state.reduction(
+            state.dump_results(self._estimate, self.mle_retvals, self.mle_settings, self.use_t)
+        )

@@ -1,0 +1,200 @@
+"""Probabilities, effects, tests and intervals."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inference import derived, likelihood_ratio, margins, numerical, probabilities, profile
+from ..inference.bootstrap import BootstrapResults, bootstrap
+from ..inference.selection import entropy
+from ..messages import as_generator, check_choice, check_count
+from ..prediction import forecast
+from ..reporting.effects import MarginalEffects
+from .base import EstimatesMixin
+
+
+class InferenceMixin(EstimatesMixin):
+    """What a fit says about the model."""
+
+    def _tables(self, errors: bool) -> probabilities.Probabilities:
+        estimate, laws = self._estimate, self._estimate.mean_probs
+        if errors:
+            found = probabilities.figures(estimate, estimate.averages).std_err
+            laws = probabilities.unflatten(estimate.parameters, found)
+        return probabilities.labelled(estimate.parameters, laws)
+
+    @property
+    def emission_probs(self) -> pd.DataFrame:
+        """Response probabilities (states, categories), averaged over any covariates."""
+        return self._tables(False).emission_probs
+
+    @property
+    def initial_probs(self) -> pd.Series:
+        """The law of the first state, averaged over any covariates."""
+        return self._tables(False).initial_probs
+
+    @property
+    def transition_probs(self) -> pd.DataFrame:
+        """Transition probabilities (from, to), averaged over any covariates. Rows sum to 1."""
+        return self._tables(False).transition_probs
+
+    @property
+    def emission_probs_se(self) -> pd.DataFrame:
+        """Delta-method errors: 0 if fixed or on the boundary, NaN if not identified."""
+        return self._tables(True).emission_probs
+
+    @property
+    def initial_probs_se(self) -> pd.Series:
+        """Delta-method errors, as `emission_probs_se`."""
+        return self._tables(True).initial_probs
+
+    @property
+    def transition_probs_se(self) -> pd.DataFrame:
+        """Delta-method errors, as `emission_probs_se`."""
+        return self._tables(True).transition_probs
+
+    @property
+    def missing_information(self) -> pd.Series:
+        """For each parameter, the share of its variance that is due to the states being hidden."""
+        return self._by_name(derived.missing_information(self._estimate))
+
+    @property
+    def entropy(self) -> float:
+        """One less the mean entropy of the smoothed states over log(k): 1 is a sure decoding."""
+        return entropy(self._estimate)
+
+    def probabilities(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Every probability, with its error and a Wald interval on the logit scale.
+
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            Raw covariate values. Covariates left out are averaged over the sample. Lists, or the
+            rows of a frame, give several points and an outer index level.
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            Indexed by names such as ``trans[0->1]``. ``status`` is empty, or else ``"fixed"``,
+            ``"boundary"`` (no Wald interval) or ``"unidentified"`` (no error).
+        """
+        return probabilities.probability_table(self._estimate, at, alpha)
+
+    def get_margeff(
+        self, at: str = "overall", method: str = "dydx", dummy: bool = False
+    ) -> MarginalEffects:
+        """Average marginal effects of each raw covariate on each probability that it moves.
+
+        Factors get discrete changes from their reference level, and with ``dummy`` so do numbers
+        that are all 0 or 1. ``at`` and ``method`` take only their defaults.
+        """
+        check_choice("at (for chosen values see probabilities)", at, ["overall"])
+        check_choice("method", method, ["dydx"])
+        return MarginalEffects(*margins.marginal_effects(self._estimate, dummy))
+
+    def delta_method(
+        self, func: Callable[[Any], Any], at: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Any smooth function of the probabilities, with its error and Wald interval.
+
+        ``func`` is given an object with ``emission_probs``, ``initial_probs`` and
+        ``transition_probs``, and returns a number, array, dict or pandas object. ``at`` is one
+        point, as in `probabilities`.
+        """
+        return derived.delta_method(self._estimate, func, at, alpha)
+
+    def stationary_distribution(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The long-run share of each state. Covariates on the transitions must be set by ``at``."""
+        return derived.stationary_table(self._estimate, at, alpha)
+
+    def expected_durations(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The mean number of steps in a stay in each state; ``at`` as for the stationary law."""
+        return derived.duration_table(self._estimate, at, alpha)
+
+    def state_shares(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The model's share in each state, among the sequences present in each period."""
+        return forecast.state_shares(self._estimate, alpha)
+
+    def relabel(self, order: Any) -> Any:
+        """The same fit with its states renumbered: new state ``i`` is old state ``order[i]``."""
+        if np.ndim(order) != 1 or sorted(order) != list(range(self.k_states)):
+            raise ValueError(f"order must hold each of 0 to {self.k_states - 1} once, not {order}.")
+        return self._like(self._estimate.relabelled(np.array(order, int)))
+
+    def compare_hessians(self) -> numerical.HessianComparison:
+        """Set the exact Hessian beside ``approx_hess`` of the likelihood and ``approx_fprime`` of
+        the score."""
+        model = self.model
+        return numerical.compare_hessians(self._estimate, model.loglike, model.score, model.hessian)
+
+    def bootstrap(
+        self,
+        nrep: int = 1000,
+        kind: str = "parametric",
+        *,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        disp: bool | None = None,
+    ) -> BootstrapResults:
+        """Refit ``nrep`` samples, each from this estimate, and align their states with it.
+
+        Parameters
+        ----------
+        nrep : int
+        kind : {"parametric", "sequences"}
+            Draw from the fitted model, keeping covariates and missing responses, or resample
+            whole sequences.
+        rng, n_jobs, disp
+            As in ``fit``.
+        """
+        return bootstrap(self._estimate, nrep, kind, as_generator(rng, 0), n_jobs, disp)
+
+    def compare_lr_test(
+        self,
+        restricted: Any,
+        nrep: int = 0,
+        *,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        disp: bool | None = None,
+    ) -> likelihood_ratio.LikelihoodTest:
+        """Test a nested fit of the same data against this one.
+
+        Where chi-square does not apply, the p-value is NaN and a warning says why. With ``nrep``
+        it comes from a parametric bootstrap under the restricted fit instead.
+        """
+        if not isinstance(restricted, EstimatesMixin):
+            raise TypeError("restricted must be the results of another fit.")
+        nrep, rng = check_count("nrep", nrep, 0), as_generator(rng, 0)
+        return likelihood_ratio.compare(
+            self._estimate, restricted._estimate, nrep, rng, n_jobs, disp
+        )
+
+    def profile_conf_int(
+        self,
+        names: Any = None,
+        alpha: float = 0.05,
+        *,
+        scale: str = "params",
+        n_jobs: int | None = None,
+        disp: bool | None = None,
+    ) -> pd.DataFrame:
+        """Profile-likelihood intervals, in the columns ``lower`` and ``upper``.
+
+        An interval holds the values at which twice the fall of the maximised log-likelihood is
+        below the chi-square quantile. Where it reaches the boundary it is one-sided.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            By default, all.
+        alpha : float
+        scale : {"params", "probability"}
+            Whether the names are those of ``params`` or of `probabilities`.
+        n_jobs, disp
+            As in ``fit``.
+        """
+        return profile.profile_intervals(self._estimate, names, alpha, scale, n_jobs, disp)

@@ -1,0 +1,177 @@
+"""Decoding, forecasts and checks of fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ..inference.likelihood_ratio import LikelihoodTest
+from ..inference.probabilities import state_index
+from ..messages import as_generator, check_choice, check_count
+from ..prediction import checks, forecast, posterior
+from .base import EstimatesMixin
+
+
+class PredictionMixin(EstimatesMixin):
+    """What a fit says about the data. Output by occasion is on the caller's index."""
+
+    def _filter(self) -> posterior.Filter:
+        return posterior.Filter(self._estimate.problem, self._estimate.x)
+
+    def _by_state(self, laws: Any) -> pd.DataFrame:
+        return posterior.on_rows(self._estimate.problem, laws, state_index(self.k_states))
+
+    @property
+    def predicted_marginal_probabilities(self) -> pd.DataFrame:
+        """The law of the state at each occasion, given the responses before it."""
+        return self._by_state(self._filter().predicted)
+
+    @property
+    def filtered_marginal_probabilities(self) -> pd.DataFrame:
+        """The law of the state at each occasion, given the responses up to and including it."""
+        return self._by_state(self._filter().filtered())
+
+    @property
+    def smoothed_marginal_probabilities(self) -> pd.DataFrame:
+        """The law of the state at each occasion, given all of its sequence's responses."""
+        return self._by_state(self._filter().smoothed())
+
+    def decode(self, method: str = "viterbi") -> pd.Series:
+        """The most probable path (``"viterbi"``), or state at each occasion (``"posterior"``)."""
+        check_choice("method", method, ["viterbi", "posterior"])
+        run = self._filter()
+        path = run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1)
+        return posterior.states_on_rows(self._estimate.problem, path[:, None], pd.Index(["state"]))[
+            "state"
+        ]
+
+    def sample_states(self, n_draws: int = 1, rng: Any = None) -> pd.DataFrame:
+        """Paths of states drawn from their posterior, one in each column."""
+        paths = self._filter().draw_paths(check_count("n_draws", n_draws), as_generator(rng))
+        return posterior.states_on_rows(
+            self._estimate.problem, paths, pd.RangeIndex(n_draws, name="draw")
+        )
+
+    def apply(self, data: Any, **kwargs: Any) -> Any:
+        """Results for other sequences, with the parameters and covariance of this fit.
+
+        Parameters
+        ----------
+        data : DataFrame or array_like
+            A frame with the same columns for a formula model, and otherwise a new ``endog``.
+        **kwargs
+            ``groups``, ``time``, the weights and, without a formula, the ``exog`` arguments.
+        """
+        model = self.model._on_new_data(data, **kwargs)
+        llf = model.loglike(self._estimate.params)
+        posterior.check_possible(model._problem, self._estimate.x)
+        estimate = replace(
+            self._estimate, problem=model._problem, llf=llf, applied=True, kept_averages=None
+        )
+        return self._like(estimate)
+
+    def _on(self, exog: Any, kwargs: dict[str, Any]) -> Any:
+        return self if exog is None and not kwargs else self.apply(exog, **kwargs)
+
+    def predict(self, exog: Any = None, which: str = "response", **kwargs: Any) -> pd.DataFrame:
+        """Probabilities at each occasion, given the responses before it.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            Other sequences with their responses, as `apply` takes them with ``kwargs``. For
+            probabilities at given covariates alone, see ``probabilities``.
+        which : {"response", "state"}
+        """
+        return self.model.predict(self._estimate.params, exog, which, **kwargs)
+
+    def get_prediction(
+        self, exog: Any = None, which: str = "response", **kwargs: Any
+    ) -> forecast.Prediction:
+        """`predict`, with delta-method errors and intervals."""
+        return forecast.get_prediction(self._on(exog, kwargs)._estimate, which)
+
+    def forecast(
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        exog_transition: Any = None,
+        which: str = "both",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Probabilities after each sequence's last row, with delta-method intervals.
+
+        Parameters
+        ----------
+        steps : int
+        exog : DataFrame, dict or array_like, optional
+            Future covariates. Rows are matched by the id and time columns if it has them.
+            Otherwise give ``steps`` rows for all sequences alike, or for each in the order of the
+            ids. A formula's time variable is filled in.
+        exog_transition : array_like, optional
+            Those of the transitions, if they are not in ``exog``.
+        which : {"both", "response", "state"}
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            Indexed by sequence, step, variable (``"state"`` or an item) and outcome.
+        """
+        return forecast.forecast(self._estimate, steps, exog, exog_transition, which, alpha)
+
+    def simulate(
+        self,
+        n_sequences: int | None = None,
+        n_periods: int | None = None,
+        rng: Any = None,
+        return_states: bool = False,
+    ) -> Any:
+        """The model's ``simulate``, at the estimates."""
+        return self.model.simulate(
+            self._estimate.params, n_sequences, n_periods, rng, return_states
+        )
+
+    def quantile_residuals(self, rng: Any = None) -> pd.DataFrame:
+        """Randomised quantile residuals, a column for each item.
+
+        Under the model they are independent and standard normal. The default seed is fixed.
+        """
+        problem = self._estimate.problem
+        values = checks.quantile_residuals(
+            *checks.residual_bounds(self._estimate), as_generator(rng, 0)
+        )
+        return posterior.on_rows(problem, values, pd.Index(problem.structure.items))
+
+    def residual_tests(self, lags: int = 4, rng: Any = None) -> pd.DataFrame:
+        """Test each item's residuals for normality, and for correlation up to ``lags`` steps.
+
+        The tests (Kolmogorov-Smirnov and portmanteau) ignore that the parameters were estimated,
+        which makes them conservative on the fitted data.
+        """
+        return checks.residual_tests(self._estimate, lags, as_generator(rng, 0))
+
+    def expected_margins(self, by_period: bool = True) -> pd.DataFrame:
+        """Observed and expected counts of each category, with Pearson residuals."""
+        return checks.expected_margins(self._estimate, by_period)
+
+    def expected_pairs(self, lag: int = 1) -> pd.DataFrame:
+        """Observed and expected counts of pairs of responses ``lag`` steps apart."""
+        return checks.expected_pairs(self._estimate, lag)
+
+    def deviance_test(
+        self,
+        nrep: int | None = None,
+        *,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        disp: bool | None = None,
+    ) -> LikelihoodTest:
+        """The deviance over response patterns.
+
+        Its p-value is from chi-square if four in five cells expect five sequences, and otherwise
+        from a parametric bootstrap of 499 replicates. ``nrep`` sets their number.
+        """
+        nrep = nrep if nrep is None else check_count("nrep", nrep, 0)
+        return checks.deviance_test(self._estimate, nrep, as_generator(rng, 0), n_jobs, disp)

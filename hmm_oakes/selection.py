@@ -1,0 +1,94 @@
+"""Choosing the number of states."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .inference.fitting import FitOptions
+from .inference.likelihood_ratio import compare
+from .inference.selection import fit_each
+from .messages import as_generator, check_count, listing, warn
+from .model import HiddenMarkovCategorical
+from .reporting import plots
+from .results import HiddenMarkovResults
+
+
+class StateSelection(pd.DataFrame):
+    """A DataFrame with a row for each number of states.
+
+    Attributes
+    ----------
+    fits : dict
+        The results for each number of states.
+    """
+
+    _metadata = ["fits"]
+    fits: dict[int, HiddenMarkovResults]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The table as an ordinary DataFrame."""
+        return pd.DataFrame(self)
+
+    def plot_criteria(self, ax: Any = None) -> Any:
+        """Plot the information criteria, with each one's minimum marked. Returns the figure."""
+        return plots.criteria(self.table, ax)
+
+
+def select_states(
+    model: HiddenMarkovCategorical,
+    k_states: Iterable[int] = range(1, 6),
+    *,
+    nrep: int = 0,
+    **fit_kwds: Any,
+) -> StateSelection:
+    """Fit a model with each of several numbers of states.
+
+    Parameters
+    ----------
+    model : HiddenMarkovCategorical
+        Gives the data, covariates and link. Its own ``k_states`` is ignored.
+    k_states : iterable of int
+    nrep : int
+        Replicates for a bootstrap likelihood-ratio test of each row against the one before.
+    **fit_kwds
+        Arguments of ``fit``, such as ``n_starts``, ``rng`` and ``n_jobs``.
+
+    Returns
+    -------
+    StateSelection
+        With the columns ``llf``, ``k_params``, ``aic``, ``bic``, ``bic_sequences``, ``entropy``,
+        ``rank``, ``n_starts``, ``n_starts_at_best`` and ``converged``, and with ``nrep`` also
+        ``lr_statistic``, ``lr_pvalue`` and ``lr_failed``. A ``rank`` below ``k_params`` stands in
+        for the warning that ``fit`` would give.
+    """
+    if not isinstance(model, HiddenMarkovCategorical):
+        raise TypeError("select_states takes a model. For a fit, pass res.model.")
+    nrep, options = check_count("nrep", nrep, 0), FitOptions.read(**fit_kwds)
+    fits = {
+        estimate.parameters.k: model._results(estimate, retvals, options)
+        for estimate, retvals in fit_each(model._problem, k_states, options)
+    }
+    figures = ("llf", "k_params", "aic", "bic", "bic_sequences", "entropy")
+    rows = [
+        {name: getattr(res, name) for name in figures}
+        | {"rank": res.identification.rank}
+        | {name: res.mle_retvals[name] for name in ("n_starts", "n_starts_at_best", "converged")}
+        for res in fits.values()
+    ]
+    table = StateSelection(rows, pd.Index(list(fits), name="k_states"))
+    if stuck := [k for k, res in fits.items() if not res.converged]:
+        warn(f"The fits with {listing(stuck)} states did not converge.", ConvergenceWarning)
+    if nrep:
+        rng, estimates = as_generator(options.rng, 0), [res._estimate for res in fits.values()]
+        tests = [(np.nan,) * 3] * len(fits)
+        for i, (smaller, larger) in enumerate(zip(estimates, estimates[1:], strict=False)):
+            if smaller.converged and larger.converged:
+                test = compare(larger, smaller, nrep, rng, options.n_jobs, options.disp)
+                tests[i + 1] = (test.statistic, test.pvalue, test.n_failed)
+        table[["lr_statistic", "lr_pvalue", "lr_failed"]] = tests
+    table.fits = fits
+    return table

@@ -1,0 +1,1 @@
+"""Saving and loading: plain, versioned state that does not depend on the classes."""

@@ -1,0 +1,175 @@
+"""The saved state of a model or a fit.
+
+The keys below are the format. They are spelt out, not read off the classes, so that the classes
+can change. To change a key or its meaning, raise FORMAT, migrate older states in `load_problem`,
+and add a fixture beside that of format 1 in the tests.
+"""
+
+import sys
+from typing import Any
+
+from ..components.parameters import ROLES, Structure
+from ..data.basis import Basis
+from ..data.clock import Clock
+from ..data.covariates import ArrayDesign, Design
+from ..data.dataset import Dataset, Schema
+from ..data.grid import Grid
+from ..data.layout import Layout
+from ..estimation.objective import Restriction
+from ..estimation.problem import Facts, Problem
+from ..inference.covariance import CovarianceChoice
+from ..inference.estimate import Estimate
+from ..inference.identification import Identification
+from ..inference.uncertainty import Uncertainty
+from .formulas import dump_design, dump_namespace, load_design, load_namespace
+from .plain import decode, encode
+
+FORMAT = 1
+
+_KEYS: dict[type, str] = {
+    ArrayDesign: "variables intercept given_intercept",
+    Basis: "names triangle constant collinear",
+    Clock: "unit step ticks labels",
+    CovarianceChoice: "name kind description options clusters",
+    Design: "matrix codes frame",
+    Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step",
+    Identification: "rank k_params condition_number boundary unidentified collinear empty_states "
+    "corner concave",
+    Layout: "kind outer inner offsets",
+    Restriction: "matrix values free",
+    Uncertainty: "factor boundary flat",
+}
+
+
+def _record(value: Any) -> dict[str, Any] | None:
+    return (
+        None if value is None else {key: getattr(value, key) for key in _KEYS[type(value)].split()}
+    )
+
+
+def _build(cls: type, record: dict[str, Any] | None) -> Any:
+    return None if record is None else cls(**record)
+
+
+def reduction(saved: dict[str, Any]) -> tuple:
+    """What ``__reduce__`` returns: the package's one loader, and the state."""
+    return sys.modules["hmm_oakes"]._restore, (saved,)
+
+
+def _dump_data(data: Dataset) -> dict[str, Any]:
+    grid = data.grid
+    return {
+        "layout": _record(grid.layout),
+        "offsets": grid.offsets,
+        "ids": grid.ids,
+        "step_of_row": grid.step_of_row,
+        "clock": _record(grid.clock),
+        "first_tick": grid.first_tick,
+        "codes": data.codes,
+        "frequency": data.frequency,
+        "sampling": data.sampling,
+        "designs": {role: _record(design) for role, design in data.designs.items()},
+    }
+
+
+def _load_data(saved: dict[str, Any]) -> Dataset:
+    grid = Grid(
+        _build(Layout, saved["layout"]), saved["offsets"], saved["ids"], saved["step_of_row"],
+        _build(Clock, saved["clock"]), saved["first_tick"],
+    )  # fmt: skip
+    designs = {role: _build(Design, saved["designs"][role]) for role in ROLES}
+    return Dataset(grid, saved["codes"], saved["frequency"], saved["sampling"], designs)
+
+
+def dump_model(problem: Problem) -> dict[str, Any]:
+    """The state of a model."""
+    schema, structure, with_data = problem.schema, problem.structure, problem.has_data
+    model = {
+        "k_states": structure.k_states,
+        "items": structure.items,
+        "categories": structure.categories,
+        "link": structure.link,
+        "stationary": structure.stationary,
+        "fixed": structure.fixed,
+        "bases": {role: _record(basis) for role, basis in structure.bases.items()},
+        "recipes": {
+            role: _record(own) if isinstance(own, ArrayDesign) else dump_design(own, with_data)
+            for role, own in schema.recipes.items()
+        },
+        "clock": _record(schema.clock),
+        "missing": schema.missing,
+        "formula": schema.formula,
+        "columns": schema.columns,
+        "namespace": dump_namespace(schema.namespace, with_data),
+        "facts": _record(problem.facts),
+        "data": _dump_data(problem.data) if with_data else None,
+    }
+    return {"format": FORMAT, "model": encode(model)}
+
+
+def load_problem(state: dict[str, Any]) -> Problem:
+    """The inverse of `dump_model`."""
+    if state.get("format") != FORMAT:
+        raise ValueError(
+            f"This was saved in format {state.get('format')}, but this release of hmm_oakes reads "
+            f"formats up to {FORMAT}. Upgrade hmm_oakes."
+        )
+    saved = decode(state["model"])
+    items, categories = saved["items"], saved["categories"]
+    bases = {role: _build(Basis, saved["bases"][role]) for role in ROLES}
+    recipes = {
+        role: load_design(own) if "formula" in own else _build(ArrayDesign, own)
+        for role, own in saved["recipes"].items()
+    }
+    schema = Schema(
+        items, categories, recipes, bases, _build(Clock, saved["clock"]), saved["missing"],
+        saved["formula"], saved["columns"], load_namespace(saved["namespace"]),
+    )  # fmt: skip
+    structure = Structure(
+        saved["k_states"],
+        items,
+        categories,
+        bases,
+        saved["link"],
+        saved["stationary"],
+        saved["fixed"],
+    )
+    data = None if saved["data"] is None else _load_data(saved["data"])
+    return Problem(schema, structure, data, _build(Facts, saved["facts"]))
+
+
+def dump_results(estimate: Estimate, retvals: dict, settings: dict, use_t: bool) -> dict[str, Any]:
+    """The state of a fit, with that of its model."""
+    fit = {
+        "params": estimate.params,
+        "llf": estimate.llf,
+        "restriction": _record(estimate.restriction),
+        "identification": _record(estimate.identification),
+        "uncertainty": _record(estimate.uncertainty),
+        "covariance": _record(estimate.covariance),
+        "converged": bool(estimate.converged),
+        "applied": estimate.applied,
+        "averages": estimate.kept_averages,
+        "mle_retvals": retvals,
+        "mle_settings": settings,
+        "use_t": use_t,
+    }
+    return dump_model(estimate.problem) | {"fit": encode(fit)}
+
+
+def load_fit(state: dict[str, Any], problem: Problem) -> tuple[Estimate, dict, dict, bool]:
+    """The inverse of `dump_results`."""
+    saved = decode(state["fit"])
+    estimate = Estimate(
+        problem,
+        saved["params"],
+        saved["llf"],
+        _build(Restriction, saved["restriction"]),
+        _build(Identification, saved["identification"]),
+        _build(Uncertainty, saved["uncertainty"]),
+        _build(CovarianceChoice, saved["covariance"]),
+        saved["converged"],
+        saved["applied"],
+        saved["averages"],
+    )
+    return estimate, saved["mle_retvals"], saved["mle_settings"], saved["use_t"]
