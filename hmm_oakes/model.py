@@ -328,8 +328,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             statsmodels' optimisers, such as ``"bfgs"``. Without ``start_params`` the latter begin
             at the best of some rough EM runs.
         maxiter : int, default 2000
-            Iterations for each start, EM and Newton together.
-        tol : float, default 1e-10
+            Iterations for each start, EM and Newton together. With 0, the results are those at
+            ``start_params`` as given.
+        tol : float, default 1e-14
             Stop when a Newton step would gain less than this in log-likelihood.
         n_starts : int, optional
             By default 10 to 60, by the size of the data, and up to three times as many while

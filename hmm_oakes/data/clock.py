@@ -167,7 +167,7 @@ def guess_step(times: pd.Index, before: Array, after: Array) -> tuple[str, float
         monthly = times.is_month_end.all() or times.day.nunique() == 1
         if gaps("M").min() > 0 and (monthly or (not regular and exact.min() >= 26 * day)):
             unit = "M"
-        elif gaps("D").min() == 1 and gaps("D").max() > 1 and (times.dayofweek < 5).all():
+        elif gaps("D").min() == 1 and gaps("D").max() > 1 and (times.day_of_week < 5).all():
             unit = "B"
         elif not regular and gaps("D").min() > 0:
             unit = "D"

@@ -1,6 +1,7 @@
 """Formulas: the responses on the left, and patsy designs for the right."""
 
 import ast
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,10 @@ import patsy
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS, MAX_PARAMS
 from ..messages import listing, show
-from .labels import as_number, check_distinct, loosely, stray_text
+from .labels import as_number, blank_rows, check_distinct, loosely, stray_text
 
 _KEEP_NAN = patsy.NAAction(NA_types=[])
+_HANDLES_NAN = re.compile(r"\b(fillna|isna|isnan|isnull|notna|notnull|nan_to_num|combine_first)\b")
 
 
 def parse(name: str, formula: Any) -> patsy.ModelDesc:
@@ -73,13 +75,13 @@ def evaluate_responses(
             raise no_such_column(error.name, data) from None
         if np.shape(value) != (len(data),):
             raise ValueError(f"The response {code!r} must give one value for each row of the data.")
-        value = value.array if isinstance(value, pd.Series) else value
+        value = pd.Series(value.array if isinstance(value, pd.Series) else value)
         # A comparison turns NaN into False, which would pass for an answer.
-        unknown = data[[name for name in names_in(code) if name in data.columns]].isna().any(axis=1)
-        if getattr(value, "dtype", None) == bool and unknown.any():  # noqa: E721
-            value = pd.array(np.asarray(value), dtype="boolean")
-            value[unknown.to_numpy()] = pd.NA
-        columns[code] = value
+        sources = [blank_rows(data[name]) for name in names_in(code) if name in data.columns]
+        if np.any(sources) and not _HANDLES_NAN.search(code):
+            value = value.astype(object) if value.dtype.kind == "b" else value
+            value = value.mask(np.any(sources, axis=0))
+        columns[code] = value.array
     return pd.DataFrame(columns, index=data.index, copy=False)
 
 

@@ -11,6 +11,8 @@ from .objective import Climb, Objective
 
 # A direction is flat if the data hold less than this share of the complete-data information.
 FLAT = 1e-7
+# Log-likelihoods this close are equal for all purposes.
+TIE = 1e-8
 _MOST_STEPS = 300
 
 
@@ -90,7 +92,7 @@ def _leave_saddle(objective: Objective, climb: Climb, near: _Quadratic, tol: flo
     if not len(near.shares) or near.shares[0] > -10 * FLAT:
         return False
     direction = near.directions[:, 0] / np.abs(near.directions[:, 0]).max()
-    least = near.value + tol + 1e-14 * abs(near.value)
+    least = near.value + max(tol, TIE * objective.unit) + 1e-14 * abs(near.value)
     lengths = [sign * length for length in (2, 0.3, 0.03) for sign in (1, -1)]
     return any(_try(objective, climb, near.x + length * direction, least) for length in lengths)
 
@@ -101,11 +103,13 @@ def run_newton(
     """Step until the predicted gain falls below ``tol``, or ``maxiter`` iterations are used."""
     tol, damping, climb.converged = tol * objective.unit, 0.0, False
     maxiter = min(maxiter, climb.iterations + _MOST_STEPS)
-    polished = False
+    polished, stalled = False, 0
     while True:
         near = _Quadratic(objective, climb)
         climb.value = near.value
-        top = near.is_top(tol)
+        # Rounding can keep the predicted gain above a very small `tol` for ever.
+        stalled = stalled + 1 if near.is_top(TIE * objective.unit / 100) else 0
+        top = near.is_top(tol) or stalled > 3
         # Telling a flat direction from a weak one needs a gradient that is all rounding.
         weak = (np.abs(near.shares) < 1e-4).any() and not polished
         if climb.iterations >= maxiter:
@@ -149,7 +153,7 @@ def finish(
         run_em(objective, trial, min(maxiter, trial.iterations + 20), 1e-3)
         run_newton(objective, trial, maxiter, tol)
         gain = trial.value - climb.value
-        rounding = 10 * tol * objective.unit + 1e-14 * abs(climb.value)
+        rounding = max(tol, TIE) * objective.unit + 1e-14 * abs(climb.value)
         if gain < -rounding or (gain < rounding and (attempt or not trial.converged)):
             climb.converged = trial.converged or trial.iterations < maxiter
             break

@@ -14,13 +14,13 @@ from ..kernels.arrays import Array
 from ..parallel import NoBar, job_map
 from .em import COMPILED_STEPS, CompiledEM, Watcher, is_compiled, run_em, stack_laws
 from .likelihood import Likelihood
-from .newton import finish
+from .newton import TIE, finish
 from .objective import Climb, Objective
 from .order import rising_order
 from .starts import blurred, draw_starts, impose, margins, random_slopes
 
 DEFAULT_MAXITER = 2000
-DEFAULT_TOL = 1e-10
+DEFAULT_TOL = 1e-14
 # Log-likelihoods this close count as the same maximum.
 AGREE = 1e-4
 
@@ -257,7 +257,7 @@ class Search:
         if not tops:
             raise ValueError("The likelihood is zero, to machine precision, at every start.")
         leader = max(top.value for top in tops)
-        rounding = 100 * settings.tol * unit + 1e-14 * abs(leader)
+        rounding = max(settings.tol, TIE) * unit + 1e-14 * abs(leader)
         winner = max(
             (top for top in tops if top.value >= leader - rounding), key=lambda t: t.converged
         )
@@ -274,7 +274,7 @@ def maximise(
     """
     if given and settings.n_starts == len(given) == 1:
         climb = climb_from(objective, objective.feasible(given[0]), settings)
-        return in_order(objective, climb), 1, 1
+        return in_order(objective, climb) if settings.maxiter else climb, 1, 1
     search = Search(objective, settings, rng)
     search.add_points(given)
     wanted = settings.n_starts or search.usual_starts() + len(given)

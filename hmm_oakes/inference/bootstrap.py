@@ -15,10 +15,10 @@ from ..data.sample import Panel, Sample
 from ..estimation.boundary import Cells, spread_counts
 from ..estimation.em import is_compiled, run_em, softened
 from ..estimation.likelihood import Likelihood
-from ..estimation.newton import finish
+from ..estimation.newton import TIE, finish
 from ..estimation.objective import Climb, Objective
 from ..estimation.order import matching_order
-from ..estimation.search import DEFAULT_MAXITER, DEFAULT_TOL, climb_from
+from ..estimation.search import DEFAULT_MAXITER, Settings, climb_from
 from ..kernels.arrays import Array
 from ..messages import check_alpha, check_choice, check_count, warn
 from ..parallel import job_map, progress
@@ -43,10 +43,10 @@ def interior_start(objective: Objective, x: Array) -> Array:
 def refit(objective: Objective, start: Array) -> Climb:
     """Climb from a start near the maximum, by EM alone where that is quickest."""
     if not is_compiled(objective):
-        return climb_from(objective, start)
-    climb = run_em(objective, Climb(start), 150, 10 * DEFAULT_TOL)
+        return climb_from(objective, start, Settings(tol=TIE / 10))
+    climb = run_em(objective, Climb(start), 150, TIE / 10)
     climb.converged = climb.iterations < 150 and bool(np.isfinite(climb.value))
-    return climb if climb.converged else finish(objective, climb, DEFAULT_MAXITER, DEFAULT_TOL)
+    return climb if climb.converged else finish(objective, climb, DEFAULT_MAXITER, TIE / 10)
 
 
 def _run_batch(one: Callable[[np.random.Generator], Any], batch: tuple[int, int]) -> list[Any]:

@@ -33,6 +33,7 @@ def average(component: Component, x: Array, z: Array, weights: Array) -> Average
     largest = (np.arange(len(means)), np.where(np.isnan(component.fixed), means, -1).argmax(axis=1))
     gradients[largest] = 0
     gradients[largest] = -gradients.sum(axis=1)
+    means = np.where(np.isnan(component.fixed), means, component.fixed)
     return means, in_all_parameters(component, gradients, len(x))
 
 

@@ -13,7 +13,7 @@ from ..kernels.arrays import Array
 from ..messages import listing
 from .uncertainty import BOUNDARY, UNIDENTIFIED, Uncertainty
 
-_NEARLY_EMPTY = 5
+_NEARLY_EMPTY = 10
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Identification:
     collinear : list of str
         Covariates that repeat earlier ones.
     empty_states : list of int
-        States expected at fewer than five occasions, and a tenth of them all.
+        Where the rank falls short: states expected at fewer than ten occasions.
     corner : list of str
         The part of ``boundary`` that is the initial law of a single series.
     concave : bool
@@ -81,7 +81,7 @@ class Identification:
             out.append(f"Collinear with earlier columns: {listing(self.collinear)}. Drop them.")
         if self.empty_states:
             states = listing(f"state {state}" for state in self.empty_states)
-            out.append(f"Empty or nearly empty: {states}. Use fewer states.")
+            out.append(f"Expected at under {_NEARLY_EMPTY} occasions, so nearly empty: {states}.")
         return out
 
     def _notes(self) -> list[str]:
@@ -145,7 +145,8 @@ def identify(
         boundary = {role: [] for role in ROLES}
     variances = np.linalg.eigvalsh(factor.T @ factor)
     visits = at.counts[1].sum(axis=(0, 2)) + at.counts[2].sum(axis=(0, 2))
-    few = visits < min(_NEARLY_EMPTY * objective.unit, visits.sum() / 10)
+    singular = factor.shape[1] < len(observed) - (parameters.k - 1) * one_series
+    few = (visits < _NEARLY_EMPTY * objective.unit) & (singular and parameters.k > 1)
     bases = parameters.structure.bases
     free_start = one_series and not parameters.structure.stationary
     report = Identification(

@@ -25,6 +25,8 @@ def read_hypothesis(parameters: Parameters, hypothesis: Any) -> tuple[Array, Arr
         raise ValueError(
             f"Cannot read the hypothesis: {error}\nThe parameters are {listing(parameters.names)}."
         ) from None
+    if not (np.isfinite(found.coefs).all() and np.isfinite(found.constants).all()):
+        raise ValueError("A hypothesis must be finite. To set a probability to 0, use fixed_probs.")
     return found.coefs, found.constants[:, 0]
 
 

@@ -35,7 +35,7 @@ def viterbi(
     came_from: Array,
     path: Array,
 ) -> None:
-    """Each sequence's most probable path, from logs of the tables. Ties go to the lower state."""
+    """Each sequence's most probable path, from logs of the tables. Ties fall as in hmmlearn."""
     k = best.shape[1]
     for sequence in range(len(origin)):
         start, stop = offsets[sequence], offsets[sequence + 1]
@@ -46,7 +46,7 @@ def viterbi(
                 if step > start:
                     top, came_from[step - start, v] = -math.inf, 0
                     for u in range(k):
-                        if best[1 - now, u] + logs.transition[row, u, v] > top:
+                        if best[1 - now, u] + logs.transition[row, u, v] >= top:
                             top = best[1 - now, u] + logs.transition[row, u, v]
                             came_from[step - start, v] = u
                 best[now, v] = top + logs.emission[symbol[step], v]

@@ -200,7 +200,7 @@ def deviance_test(
     full = np.count_nonzero(np.bincount(stratum, sample.weight)[stratum] * np.exp(logs) >= 5)
     statistic, note = _deviance(sample, estimate.llf), ""
     if full < 0.8 * cells.sum():
-        note = f"Chi-square does not apply: only {full} of {cells.sum():.4g} cells expect five sequences."
+        note = f"Chi-square does not apply: only {full} of {cells.sum():.4g} cells expect five."
     elif estimate.identification.boundary:
         note = "Chi-square does not apply: some probabilities are on the boundary."
     nrep = (499 if note else 0) if nrep is None else nrep

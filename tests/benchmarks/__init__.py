@@ -1,0 +1,1 @@
+"""Speed, scale and coverage. They are run by hand, not by pytest."""

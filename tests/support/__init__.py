@@ -1,0 +1,1 @@
+"""Independent references, and the models and data that the tests share."""
