@@ -137,7 +137,7 @@ class CompiledEM:
         work = Workspace(
             tables,
             zero_counts(tables),
-            aligned_zeros(2 * self.longest, len(likelihood.lanes)),
+            aligned_zeros(4 * self.longest, len(likelihood.lanes)),
             np.zeros((*laws.shape, 1)),
             np.zeros(len(sample.symbol_rows)),
             np.zeros((4, *laws.shape)),

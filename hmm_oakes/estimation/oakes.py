@@ -51,7 +51,7 @@ class Oakes:
         """The sample cut into tasks whose gradient tables fit the budget."""
         sample, k = self.likelihood.sample, self.k
         usual = sample.partition
-        per_row = np.array([k * self.extra, k * k * self.width, k * self.width])
+        per_row = k * np.array([self.extra, len(self.likelihood.lanes) * self.width, self.width])
         large = per_row * usual.table_sizes > _TABLE_BUDGET // 3
         if not large.any():
             return usual
@@ -77,12 +77,12 @@ class Oakes:
 
         out = Gradients(
             aligned_zeros(len(starts), k, self.extra),
-            aligned_zeros(len(moves), k, k, self.width),
+            aligned_zeros(len(moves), k, len(self.likelihood.lanes), self.width),
             aligned_zeros(len(symbols), k, self.width),
         )
         opening = of_each_state(1, starts, 1)[:, :, 0]
         out.initial[:, :, : opening.shape[2]] = opening
-        out.transition[..., self._moving] = of_each_state(2, moves, k).transpose(0, 2, 1, 3)
+        out.transition[:, :, :k, self._moving] = of_each_state(2, moves, k).transpose(0, 2, 1, 3)
         outcome = np.repeat(sample.symbol_codes[symbols], k, axis=1)
         emitting = self._by_state(of(0, sample.symbol_rows[symbols], outcome))
         out.emission[:, :, : self._moving.start] = emitting[:, :, self._emitting]
@@ -95,10 +95,9 @@ class Oakes:
         shared = self._gradients(x, probs, (None, None, None))
         return lambda task: shared
 
-    def _tapes(self, slots: int) -> tuple[Array, Array, Array]:
-        n = len(self.likelihood.lanes)
-        r = aligned_zeros(slots, n, len(self.columns))
-        return aligned_zeros(n, n), r, aligned_zeros(slots, self.k, self.width)
+    def _tapes(self, slots: int) -> tuple[Array, Array]:
+        r = aligned_zeros(slots, len(self.likelihood.lanes), len(self.columns))
+        return r, aligned_zeros(slots, self.k, self.width)
 
     def _squares(self, gradients: Gradients, counts: Counts, transition: Array) -> Array:
         """What a step's products with itself add to the products of the kernel, which take the
@@ -113,7 +112,7 @@ class Oakes:
 
         for u in range(k):
             block = slice(u * width, (u + 1) * width)
-            out[block, block] = square(gradients.transition[:, u], moves[:, u])
+            out[block, block] = square(gradients.transition[:, u, :k], moves[:, u])
             out[block, block] -= square(gradients.emission[:, u], counts.emission[:, u])
         out[k * width :, k * width :] = square(gradients.initial, counts.initial[:, :k])
         return out
@@ -138,18 +137,18 @@ class Oakes:
 
         def run(task: Task) -> tuple:
             pieces, own, gradients = task.pieces, task.tables(tables), gradients_of(task)
-            back, r, h = self._tapes(TAPE + 1)
+            r, h = self._tapes(TAPE + 1)
             r[0, :k, -k:] = np.eye(k)
             counts, products = zero_counts(own), aligned_zeros(n, n)
             means = aligned_zeros(len(pieces.weight), n)
             llf, slot = score_moments(
                 lanes, pieces, own, gradients, entries, exits, partition.new_trace(lanes),
-                aligned_zeros(partition.longest, len(lanes)), back, r, h, counts, products, means,
+                aligned_zeros(partition.longest, len(lanes)), r, h, counts, products, means,
             )  # fmt: skip
             variance = products + products.T + self._squares(gradients, counts, own.transition)
-            rooted = means * np.sqrt(pieces.weight)[:, None]
-            variance -= rooted.T @ rooted
             own_scores = None if scores is None else self._to_parameters(means)
+            means *= np.sqrt(pieces.weight)[:, None]
+            variance -= means.T @ means
             return llf, counts, variance, r[slot, :k].copy(), own_scores
 
         llf, counts = likelihood.offset(scale), zero_counts(tables)

@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..components.logit import Logit
-from ..components.parameters import Parameters
+from ..components.parameters import Parameters, Triple
 from ..data.sample import Panel, Sample
 from ..estimation.boundary import Cells, spread_counts
 from ..estimation.em import is_compiled, run_em, softened
@@ -87,8 +87,8 @@ def replicate(
     return kept
 
 
-def _simulated(parameters: Parameters, panel: Panel, x: Array, rng: np.random.Generator) -> Sample:
-    return simulate_panel(panel, parameters.probs(x, panel.designs), rng)[0].patterns()[0]
+def _simulated(panel: Panel, probs: Triple, rng: np.random.Generator) -> Sample:
+    return simulate_panel(panel, probs, rng)[0].patterns()[0]
 
 
 def _resampled(
@@ -100,7 +100,8 @@ def _resampled(
 
 def parametric_draw(estimate: Estimate) -> Draw:
     """Draws samples from the fitted model, with the data's covariates and missing responses."""
-    return partial(_simulated, estimate.parameters, unit_panel(estimate.problem), estimate.x)
+    panel = unit_panel(estimate.problem)
+    return partial(_simulated, panel, estimate.parameters.probs(estimate.x, panel.designs))
 
 
 def _sequence_draw(estimate: Estimate) -> Draw:

@@ -48,7 +48,7 @@ class Gradients(NamedTuple):
     """
 
     initial: Array  # (rows, k, extra)
-    transition: Array  # (rows, k, k, width)
+    transition: Array  # (rows, k, W, width)
     emission: Array  # (symbols, k, width)
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .arrays import Array, Lanes, Pieces, Tables
 from .jit import helper, kernel
 from .lanes import filled, load, store, total, vector_matrix
@@ -15,42 +17,75 @@ NEVER_ZERO = 1e-295
 
 
 @helper
+def row_at(rows: Array, step: int) -> int:
+    """``rows[step]``. An unsigned position spares the check for counting from the end."""
+    return rows[np.uint64(step)]
+
+
+@helper
 def move_at(move: Array, step: int) -> int:
     """The row of the transition table that leads into a step."""
-    return move[step] if len(move) else 0
+    return row_at(move, step) if len(move) else 0
+
+
+@helper
+def normalised(state: Any, loglike: float) -> tuple[Any, float]:
+    """Move the sum of a vector into its log factor."""
+    mass = total(state)
+    return state / (mass + NEVER_ZERO), loglike + math.log(mass)
+
+
+@helper
+def entry_law(lanes: Lanes, pieces: Pieces, tables: Tables, piece: int, entries: Array) -> Any:
+    """The initial law if a piece opens a sequence, or else the filtered law at its seam."""
+    origin = pieces.origin[piece]
+    if origin >= 0:
+        return load(tables.initial, origin * len(lanes), lanes)
+    return load(entries, (-1 - origin) * len(lanes), lanes)
+
+
+@helper
+def forward_step(
+    lanes: Lanes,
+    pieces: Pieces,
+    tables: Tables,
+    step: int,
+    moves: bool,
+    state: Any,
+    loglike: float,
+    trace: Array,
+    slot: int,
+) -> tuple[Any, float]:
+    """Carry the filtered law, which lacks the factor ``exp(loglike)``, over one step.
+
+    Unless it is empty, a slot of ``trace`` receives that law and the one predicted from it.
+    """
+    width, predicted = len(lanes), state
+    if moves:
+        predicted = vector_matrix(
+            tables.transition, move_at(pieces.move, step) * width * width, state
+        )
+    if len(trace):
+        store(trace, 2 * slot * width, state)
+        store(trace, (2 * slot + 1) * width, predicted)
+    state = predicted * load(tables.emission, row_at(pieces.symbol, step) * width, lanes)
+    if total(state) < RESCALE_BELOW:
+        return normalised(state, loglike)
+    return state, loglike
 
 
 @helper
 def forward(
     lanes: Lanes, pieces: Pieces, tables: Tables, piece: int, entries: Array, trace: Array
-) -> tuple[float, Any]:
-    """Filter one piece. Returns its log-likelihood given the past, and the last filtered law.
-
-    Unless it is empty, ``trace[i]`` receives the filtered law before step ``i`` of the piece and
-    the law predicted from it, both short of the same factor.
-    """
-    width = len(lanes)
-    start, stop, origin = pieces.bounds[piece], pieces.bounds[piece + 1], pieces.origin[piece]
-    if origin >= 0:
-        state = load(tables.initial, origin * width, lanes)
-    else:
-        state = load(entries, (-1 - origin) * width, lanes)
-    loglike = 0.0
-    for step in range(start, stop):
-        predicted = state
-        if step > start or origin < 0:
-            matrix = move_at(pieces.move, step) * width * width
-            predicted = vector_matrix(tables.transition, matrix, state)
-        if len(trace):
-            store(trace, (step - start) * 2 * width, state)
-            store(trace, ((step - start) * 2 + 1) * width, predicted)
-        state = predicted * load(tables.emission, pieces.symbol[step] * width, lanes)
-        mass = total(state)
-        if mass < RESCALE_BELOW:
-            loglike += math.log(mass)
-            state = state / (mass + NEVER_ZERO)
-    mass = total(state)
-    return loglike + math.log(mass), state / (mass + NEVER_ZERO)
+) -> tuple[Any, float]:
+    """Filter one piece. Returns its last filtered law, and its log-likelihood given the past."""
+    start, carries_on = pieces.bounds[piece], pieces.origin[piece] < 0
+    state, loglike = entry_law(lanes, pieces, tables, piece, entries), 0.0
+    for i in range(pieces.bounds[piece + 1] - start):
+        state, loglike = forward_step(
+            lanes, pieces, tables, start + i, i > 0 or carries_on, state, loglike, trace, i
+        )
+    return normalised(state, loglike)
 
 
 @kernel
@@ -59,7 +94,7 @@ def sweep_forward(
 ) -> None:
     """Find each piece's log-likelihood, and the filtered law at each seam."""
     for piece in range(len(pieces.weight)):
-        loglikes[piece], state = forward(lanes, pieces, tables, piece, entries, no_trace)
+        state, loglikes[piece] = forward(lanes, pieces, tables, piece, entries, no_trace)
         if pieces.origin[piece + 1] < 0:
             store(entries, (-1 - pieces.origin[piece + 1]) * len(lanes), state)
 
@@ -82,10 +117,8 @@ def sweep_backward(
             if step > start or origin < 0:
                 matrix = move_at(pieces.move, step) * width * width
                 future = vector_matrix(tables.transposed, matrix, future)
-            mass = total(future)
-            if mass < RESCALE_BELOW:
-                loglike += math.log(mass)
-                future = future / (mass + NEVER_ZERO)
+            if total(future) < RESCALE_BELOW:
+                future, loglike = normalised(future, loglike)
         if origin < 0:
             store(exits, (-1 - origin) * width, future)
         else:

@@ -4,11 +4,13 @@
 Vector lanes run along its columns. The manual's page on the mathematics derives the sums.
 """
 
+from typing import Any
+
 from .arrays import Array, Counts, Gradients, Lanes, Pieces, Tables
-from .forward import NEVER_ZERO, forward, move_at
+from .forward import NEVER_ZERO, forward, move_at, row_at
 from .jit import helper, kernel
-from .lanes import add_to, filled, load, peek, store
-from .smoothing import backward
+from .lanes import add_to, filled, load, peek, scratch, store
+from .smoothing import backward_step, exit_law
 
 _EIGHT = (0,) * 8
 # Steps whose outer products are added in one go, with the sums held in registers.
@@ -16,10 +18,8 @@ TAPE = 32
 
 
 @helper
-def _combine(
-    out: Array,
-    out_at: int,
-    keep: bool,
+def _four_sums(
+    sums: Any,
     factors: Array,
     factors_at: int,
     factors_stride: int,
@@ -27,28 +27,45 @@ def _combine(
     rows_at: int,
     rows_stride: int,
     n_rows: int,
-    columns: int,
-) -> None:
-    """Write, or add if ``keep``, four linear combinations of ``rows`` to four rows of ``out``."""
-    for column in range(0, columns, 8):
-        a = b = c = d = filled(0.0, _EIGHT)
-        for i in range(n_rows):
-            row = load(rows, rows_at + i * rows_stride + column, _EIGHT)
-            at = factors_at + i * factors_stride
-            a = a + row * peek(factors, at)
-            b = b + row * peek(factors, at + 1)
-            c = c + row * peek(factors, at + 2)
-            d = d + row * peek(factors, at + 3)
-        at = out_at + column
-        if keep:
-            a = a + load(out, at, _EIGHT)
-            b = b + load(out, at + columns, _EIGHT)
-            c = c + load(out, at + 2 * columns, _EIGHT)
-            d = d + load(out, at + 3 * columns, _EIGHT)
-        store(out, at, a)
-        store(out, at + columns, b)
-        store(out, at + 2 * columns, c)
-        store(out, at + 3 * columns, d)
+) -> Any:
+    """Add four linear combinations of the same rows to four vectors, all in registers."""
+    a, b, c, d = sums
+    for i in range(n_rows):
+        row, at = load(rows, rows_at + i * rows_stride, _EIGHT), factors_at + i * factors_stride
+        a = a + row * peek(factors, at)
+        b = b + row * peek(factors, at + 1)
+        c = c + row * peek(factors, at + 2)
+        d = d + row * peek(factors, at + 3)
+    return a, b, c, d
+
+
+@helper
+def _load_four(array: Array, at: int, stride: int) -> Any:
+    return (
+        load(array, at, _EIGHT),
+        load(array, at + stride, _EIGHT),
+        load(array, at + 2 * stride, _EIGHT),
+        load(array, at + 3 * stride, _EIGHT),
+    )
+
+
+@helper
+def _store_four(array: Array, at: int, stride: int, vectors: Any) -> None:
+    store(array, at, vectors[0])
+    store(array, at + stride, vectors[1])
+    store(array, at + 2 * stride, vectors[2])
+    store(array, at + 3 * stride, vectors[3])
+
+
+@helper
+def _times_four(vectors: Any, factors: Array, at: int) -> Any:
+    a, b, c, d = vectors
+    return (
+        a * peek(factors, at),
+        b * peek(factors, at + 1),
+        c * peek(factors, at + 2),
+        d * peek(factors, at + 3),
+    )
 
 
 @helper
@@ -76,7 +93,6 @@ def _advance(
     trace: Array,
     posterior: Array,
     posterior_at: int,
-    back: Array,
     r: Array,
     h: Array,
     old: int,
@@ -95,32 +111,34 @@ def _advance(
     if i == 0 and origin >= 0:
         _clear(r, r_new, k * columns)
         for v in range(k):
-            for c in range(0, extra, 8):
-                g = load(gradients.initial, (origin * k + v) * extra + c, _EIGHT)
-                store(r, r_new + v * columns + k * width + c, g)
+            for within in range(0, extra, 8):
+                g = load(gradients.initial, (origin * k + v) * extra + within, _EIGHT)
+                store(r, r_new + v * columns + k * width + within, g)
     else:
-        move = move_at(pieces.move, step)
+        move, back = move_at(pieces.move, step), scratch(lanes)
         inverse = filled(1.0, lanes) / (load(trace, (2 * i + 1) * n, lanes) + NEVER_ZERO)
         for u in range(n):  # back[u, v] = P(u before | v now, data so far)
             row = load(tables.transition, (move * n + u) * n, lanes)
             store(back, u * n, row * peek(trace, 2 * i * n + u) * inverse)
-        for v in range(0, n, 4):
-            _combine(r, r_new + v * columns, False, back, v, n, r, r_old, columns, k, columns)
-        for c in range(0, width, 8):
-            for u in range(k):
-                mean = filled(0.0, _EIGHT)
-                for v in range(k):
-                    g = load(gradients.transition, ((move * k + u) * k + v) * width + c, _EIGHT)
-                    g = g * peek(back, u * n + v)
-                    add_to(r, r_new + v * columns + u * width + c, g)
-                    mean = mean + g * peek(posterior, posterior_at + v)
-                add_to(h, (old * k + u) * width + c, mean)
-    symbol = pieces.symbol[step]
-    for c in range(0, width, 8):
+        zero = filled(0.0, _EIGHT)
+        for v in range(0, n, 4):  # four new states at a time, eight columns at a time
+            u, within = 0, 0
+            for column in range(0, columns, 8):
+                sums = (zero, zero, zero, zero)
+                if u < k:  # the block of state u, which the move out of u adds to
+                    at = ((move * k + u) * n + v) * width + within
+                    sums = _times_four(_load_four(gradients.transition, at, width), back, u * n + v)
+                    a, b, c, d = _times_four(sums, posterior, posterior_at + v)
+                    add_to(h, old * k * width + column, a + b + c + d)
+                    u, within = (u + 1, 0) if within + 8 == width else (u, within + 8)
+                sums = _four_sums(sums, back, v, n, r, r_old + column, columns, n)
+                _store_four(r, r_new + v * columns + column, columns, sums)
+    symbol = row_at(pieces.symbol, step)
+    for within in range(0, width, 8):
         for v in range(k):
-            g = load(gradients.emission, (symbol * k + v) * width + c, _EIGHT)
-            add_to(r, r_new + v * columns + v * width + c, g)
-            store(h, (new * k + v) * width + c, g * peek(posterior, posterior_at + v))
+            g = load(gradients.emission, (symbol * k + v) * width + within, _EIGHT)
+            add_to(r, r_new + v * columns + v * width + within, g)
+            store(h, (new * k + v) * width + within, g * peek(posterior, posterior_at + v))
 
 
 @helper
@@ -155,10 +173,11 @@ def _flush(r: Array, h: Array, slots: int, products: Array) -> None:
     _, k, width = h.shape
     for u in range(k):
         for row in range(u * width, (u + 1) * width, 4):
-            at = row * columns
-            _combine(
-                products, at, True, h, row, k * width, r, u * columns, n * columns, slots, columns
-            )
+            for column in range(0, columns, 8):
+                at, rows_at = row * columns + column, u * columns + column
+                sums = _load_four(products, at, columns)
+                sums = _four_sums(sums, h, row, k * width, r, rows_at, n * columns, slots)
+                _store_four(products, at, columns, sums)
 
 
 @kernel
@@ -171,7 +190,6 @@ def score_moments(
     exits: Array,
     trace: Array,
     smoothed: Array,
-    back: Array,
     r: Array,
     h: Array,
     counts: Counts,
@@ -189,10 +207,16 @@ def score_moments(
     _, k, width = h.shape
     loglike, slot = 0.0, 0
     for piece in range(len(pieces.weight)):
-        own, last = forward(lanes, pieces, tables, piece, entries, trace)
+        last, own = forward(lanes, pieces, tables, piece, entries, trace)
         loglike += pieces.weight[piece] * own
-        backward(lanes, pieces, tables, piece, last, exits, trace, counts, smoothed)
         start, stop = pieces.bounds[piece], pieces.bounds[piece + 1]
+        posterior = exit_law(lanes, pieces, piece, last, exits)
+        for i in range(stop - start - 1, -1, -1):
+            store(smoothed, i * n, posterior)
+            opens = -1 if i else pieces.origin[piece]
+            posterior = backward_step(
+                lanes, pieces, tables, start + i, opens, posterior, trace, i, counts
+            )
         for step in range(start, stop + (pieces.origin[piece + 1] < 0)):
             if step == stop:
                 _centre(r, slot, slot + 1, k, means, piece)
@@ -201,7 +225,7 @@ def score_moments(
                 at = (step - start) * n
                 _advance(
                     lanes, pieces, tables, gradients, piece, step, trace, smoothed, at,
-                    back, r, h, slot, slot + 1,
+                    r, h, slot, slot + 1,
                 )  # fmt: skip
                 if step == stop - 1:
                     _mean(r, slot + 1, k, smoothed, at, means, piece)
@@ -224,7 +248,6 @@ def step_scores(
     entries: Array,
     trace: Array,
     filtered: Array,
-    back: Array,
     r: Array,
     h: Array,
     scores: Array,
@@ -232,13 +255,11 @@ def step_scores(
     """The gradient of log f(y_t | past) at each step. ``r[0]`` carries over from call to call."""
     n, k = len(lanes), h.shape[1]
     for piece in range(len(pieces.weight)):
-        _, last = forward(lanes, pieces, tables, piece, entries, trace)
+        last, _ = forward(lanes, pieces, tables, piece, entries, trace)
         start, stop = pieces.bounds[piece], pieces.bounds[piece + 1]
         for step in range(start, stop):
             now = last if step == stop - 1 else load(trace, 2 * (step - start + 1) * n, lanes)
             store(filtered, 0, now)
-            _advance(
-                lanes, pieces, tables, gradients, piece, step, trace, filtered, 0, back, r, h, 0, 1
-            )
+            _advance(lanes, pieces, tables, gradients, piece, step, trace, filtered, 0, r, h, 0, 1)
             _mean(r, 1, k, filtered, 0, scores, step)
             _centre(r, 1, 0, k, scores, step)

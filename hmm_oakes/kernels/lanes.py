@@ -5,7 +5,9 @@ any width on to the registers that the processor has. Positions count the elemen
 C-contiguous float64 array, whatever its shape, and are not checked.
 """
 
+import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -13,7 +15,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_FUSED = ("contract",)
 _INT = ir.IntType(32)
 
 
@@ -23,35 +24,81 @@ def lanes_for(k_states: int) -> tuple[int, ...]:
 
 
 class Vector(types.Type):
-    """A fixed number of doubles, held in registers."""
+    """A fixed number of doubles, held as parts of 8 or 4, which LLVM needs not pad."""
 
     def __init__(self, width: int) -> None:
-        self.width = width
+        self.width, self.part = width, 4 if width % 8 else 8
+        self.part_type = ir.VectorType(ir.DoubleType(), self.part)
+        self.llvm_type = ir.ArrayType(self.part_type, width // self.part)
         super().__init__(name=f"Vector({width})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(ir.DoubleType(), vector.width))
+        super().__init__(manager, vector, vector.llvm_type)
 
 
-def _address(context: Any, builder: Any, sig: Any, args: Any, width: int, row: int = 0) -> Any:
-    """Pointer to a vector, for intrinsics whose first arguments are an array and a position."""
+class _Code:
+    """Emits instructions on vectors of one type, each of which is a list of parts."""
+
+    def __init__(self, context: Any, builder: Any, vector: Vector) -> None:
+        self.context, self.builder, self.vector = context, builder, vector
+        self.parts = range(vector.llvm_type.count)
+
+    def split(self, value: Any) -> list[Any]:
+        return [self.builder.extract_value(value, i) for i in self.parts]
+
+    def join(self, parts: list[Any]) -> Any:
+        return cgutils.pack_array(self.builder, parts)
+
+    def each(self, instruction: str, left: list[Any], right: list[Any]) -> list[Any]:
+        emit = getattr(self.builder, instruction)
+        return [emit(a, b, flags=("contract",)) for a, b in zip(left, right, strict=True)]
+
+    def lane(self, parts: list[Any], lane: int) -> list[Any]:
+        """One lane, repeated in all."""
+        part, place = divmod(lane, self.vector.part)
+        mask = ir.VectorType(_INT, self.vector.part)([place] * self.vector.part)
+        return [self.builder.shuffle_vector(parts[part], parts[part], mask)] * len(self.parts)
+
+    def repeat(self, scalar: Any) -> list[Any]:
+        empty = self.vector.part_type(ir.Undefined)
+        return self.lane([self.builder.insert_element(empty, scalar, _INT(0))], 0)
+
+    def addresses(self, sig: Any, args: Any, row: int = 0) -> list[Any]:
+        """Where a vector, or a row of a matrix, lies in the array of the first two arguments."""
+        first, kind = _element(self.context, self.builder, sig, args), self.vector
+        starts = [row * kind.width + i * kind.part for i in self.parts]
+        elements = [self.builder.gep(first, [_INT(start)]) for start in starts]
+        return [self.builder.bitcast(own, kind.part_type.as_pointer()) for own in elements]
+
+    def load(self, addresses: list[Any]) -> list[Any]:
+        return [self.builder.load(address, align=8) for address in addresses]
+
+    def store(self, addresses: list[Any], parts: list[Any]) -> None:
+        for address, part in zip(addresses, parts, strict=True):
+            self.builder.store(part, address, align=8)
+
+    def add_to(self, addresses: list[Any], parts: list[Any]) -> None:
+        self.store(addresses, self.each("fadd", self.load(addresses), parts))
+
+
+def _element(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """The address of a number, for intrinsics that begin with an array and a position."""
     data = context.make_array(sig.args[0])(context, builder, args[0]).data
-    position = context.cast(builder, args[1], sig.args[1], types.intp)
-    element = builder.gep(data, [builder.add(position, position.type(row * width))])
-    return builder.bitcast(element, ir.VectorType(ir.DoubleType(), width).as_pointer())
+    return builder.gep(data, [context.cast(builder, args[1], sig.args[1], types.intp)])
 
 
-def _repeat_lane(builder: Any, vector: Any, lane: int) -> Any:
-    width = vector.type.count
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT, width)([lane] * width))
+def _emits(vector: Vector, emit: Callable[[_Code, Any, Any], Any]) -> Any:
+    """The code generator of an intrinsic. Parts that ``emit`` returns become a vector."""
 
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        code = _Code(context, builder, vector)
+        result = emit(code, sig, args)
+        return code.join(result) if isinstance(result, list) else result
 
-def _repeat(builder: Any, scalar: Any, width: int) -> Any:
-    empty = ir.VectorType(ir.DoubleType(), width)(ir.Undefined)
-    return _repeat_lane(builder, builder.insert_element(empty, scalar, _INT(0)), 0)
+    return build
 
 
 def _define(symbol: Any, instruction: str) -> None:
@@ -68,10 +115,9 @@ def _define(symbol: Any, instruction: str) -> None:
     @lower_builtin(symbol, Vector, Vector)
     @lower_builtin(symbol, Vector, types.Float)
     def _lowering(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        left, right = args
-        if not isinstance(sig.args[1], Vector):
-            right = _repeat(builder, right, sig.args[0].width)
-        return getattr(builder, instruction)(left, right, flags=_FUSED)
+        code = _Code(context, builder, sig.args[0])
+        right = code.split(args[1]) if sig.args[1] == sig.args[0] else code.repeat(args[1])
+        return code.join(code.each(instruction, code.split(args[0]), right))
 
 
 _define(operator.add, "fadd")
@@ -83,94 +129,104 @@ _define(operator.truediv, "fdiv")
 def _load(typing: Any, array: Any, position: Any, lanes: Any) -> Any:
     """The vector that starts at a position of an array."""
 
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, sig, args, len(lanes)), align=8)
+    def emit(code: _Code, sig: Any, args: Any) -> Any:
+        return code.load(code.addresses(sig, args))
 
-    return Vector(len(lanes))(array, position, lanes), build
+    return Vector(len(lanes))(array, position, lanes), _emits(Vector(len(lanes)), emit)
 
 
 def _store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Write a vector at a position of an array."""
 
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, sig, args, vector.width), align=8)
+    def emit(code: _Code, sig: Any, args: Any) -> None:
+        code.store(code.addresses(sig, args), code.split(args[2]))
 
-    return types.void(array, position, vector), build
+    return types.void(array, position, vector), _emits(vector, emit)
 
 
 def _add_to(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Add a vector at a position of an array."""
 
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> None:
-        address = _address(context, builder, sig, args, vector.width)
-        summed = builder.fadd(builder.load(address, align=8), args[2], flags=_FUSED)
-        builder.store(summed, address, align=8)
+    def emit(code: _Code, sig: Any, args: Any) -> None:
+        code.add_to(code.addresses(sig, args), code.split(args[2]))
 
-    return types.void(array, position, vector), build
+    return types.void(array, position, vector), _emits(vector, emit)
 
 
 def _peek(typing: Any, array: Any, position: Any) -> Any:
     """The one number at a position of an array."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        address = _address(context, builder, sig, args, 1)
-        return builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
+        return builder.load(_element(context, builder, sig, args))
 
     return types.float64(array, position), build
 
 
 def _filled(typing: Any, value: Any, lanes: Any) -> Any:
     """A vector with one value in every lane."""
-
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return _repeat(builder, args[0], len(lanes))
-
-    return Vector(len(lanes))(types.float64, lanes), build
+    vector = Vector(len(lanes))
+    return vector(types.float64, lanes), _emits(vector, lambda code, _, args: code.repeat(args[0]))
 
 
 def _total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    def emit(code: _Code, sig: Any, args: Any) -> Any:
         double = ir.DoubleType()
-        reduce = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(double, [double, args[0].type]),
-            f"llvm.vector.reduce.fadd.v{vector.width}f64",
+        add_up = cgutils.get_or_insert_function(
+            code.builder.module,
+            ir.FunctionType(double, [double, vector.part_type]),
+            f"llvm.vector.reduce.fadd.v{vector.part}f64",
         )
-        return builder.call(reduce, [double(-0.0), args[0]], fastmath=("reassoc",))
+        summed = functools.reduce(code.builder.fadd, code.split(args[0]))
+        return code.builder.call(add_up, [double(-0.0), summed], fastmath=("reassoc",))
 
-    return types.float64(vector), build
+    return types.float64(vector), _emits(vector, emit)
 
 
 def _vector_matrix(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """``vector @ matrix``, for the square matrix that starts at a position of an array."""
 
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        chains: list[Any] = [None, None]  # two sums in flight halve the latency
+    def emit(code: _Code, sig: Any, args: Any) -> Any:
+        left, sums = code.split(args[2]), []
+        n_sums = 2 if vector.width == 4 else 4  # several sums in flight shorten the wait
         for lane in range(vector.width):
-            row = builder.load(_address(context, builder, sig, args, vector.width, lane), align=8)
-            term = builder.fmul(_repeat_lane(builder, args[2], lane), row, flags=_FUSED)
-            chain = chains[lane % 2]
-            chains[lane % 2] = term if chain is None else builder.fadd(chain, term, flags=_FUSED)
-        return builder.fadd(*chains)
+            row = code.load(code.addresses(sig, args, lane))
+            term = code.each("fmul", code.lane(left, lane), row)
+            sums.append(term if lane < n_sums else code.each("fadd", sums[-n_sums], term))
+        sums = sums[-n_sums:]
+        while len(sums) > 1:
+            sums = [*sums[2:], code.each("fadd", sums[0], sums[1])]
+        return sums[0]
 
-    return vector(array, position, vector), build
+    return vector(array, position, vector), _emits(vector, emit)
 
 
 def _add_outer(typing: Any, array: Any, position: Any, left: Any, right: Any) -> Any:
     """Add ``outer(left, right)`` to the square matrix that starts at a position of an array."""
 
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> None:
+    def emit(code: _Code, sig: Any, args: Any) -> None:
+        column, row = code.split(args[2]), code.split(args[3])
         for lane in range(left.width):
-            address = _address(context, builder, sig, args, left.width, lane)
-            term = builder.fmul(_repeat_lane(builder, args[2], lane), args[3], flags=_FUSED)
-            summed = builder.fadd(builder.load(address, align=8), term, flags=_FUSED)
-            builder.store(summed, address, align=8)
+            term = code.each("fmul", code.lane(column, lane), row)
+            code.add_to(code.addresses(sig, args, lane), term)
 
-    return types.void(array, position, left, right), build
+    return types.void(array, position, left, right), _emits(left, emit)
 
 
+def _scratch(typing: Any, lanes: Any) -> Any:
+    """A square matrix on the stack. LLVM can see that nothing else writes to it."""
+    kind, size = types.Array(types.float64, 1, "C"), len(lanes) ** 2
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        array.data = cgutils.alloca_once(builder, ir.DoubleType(), size)
+        return array._getvalue()
+
+    return kind(lanes), build
+
+
+scratch: Any = intrinsic(_scratch)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 add_to: Any = intrinsic(_add_to)

@@ -152,8 +152,8 @@ class Partition:
         return zip(self.tasks, thread_imap(func, self.tasks, 2 if large else 64), strict=True)
 
     def new_trace(self, lanes: Lanes) -> Array:
-        """Room for the forward trace of any piece."""
-        return aligned_zeros(2 * self.longest, len(lanes))
+        """Room for the forward traces of any two pieces."""
+        return aligned_zeros(4 * self.longest, len(lanes))
 
     def expect(
         self, lanes: Lanes, tables: Tables, smoothed: Array | None = None

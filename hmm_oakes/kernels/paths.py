@@ -15,7 +15,7 @@ def filter_steps(
     """The law of the state at each step, given the steps before it."""
     width = len(lanes)
     for piece in range(len(pieces.weight)):
-        _, last = forward(lanes, pieces, tables, piece, entries, trace)
+        last, _ = forward(lanes, pieces, tables, piece, entries, trace)
         if pieces.origin[piece + 1] < 0:
             store(entries, (-1 - pieces.origin[piece + 1]) * width, last)
         start = pieces.bounds[piece]
