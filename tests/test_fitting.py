@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import null_space
 from scipy.optimize import minimize
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from hmm_oakes import HiddenMarkovCategorical
@@ -159,6 +160,29 @@ def test_one_state_is_the_multinomial_logit():
     assert_allclose(res.params[order], peer.params.to_numpy().T.ravel(), atol=1e-7)
     assert_allclose(res.bse[order], peer.bse.to_numpy().T.ravel(), rtol=1e-6)
     assert (res.aic, res.bic) == pytest.approx((peer.aic, peer.bic))
+
+
+def test_one_ordinal_state_is_the_ordered_logit():
+    frame = long_frame(draw_panel())
+    res = from_long(frame, "y ~ x", k_states=1, link="ordinal").fit()
+    peer = OrderedModel(frame["y"], frame[["x"]], distr="logit").fit(method="newton", disp=False)
+    assert res.llf == pytest.approx(peer.llf)
+    assert res.tvalues["emit[y].x"] == pytest.approx(peer.tvalues["x"], rel=1e-4)
+    thresholds, slope = res.thresholds(), np.array([0, 1, np.exp(peer.params.iloc[2])])
+    assert_allclose(
+        thresholds["estimate"], peer.model.transform_threshold_params(peer.params)[1:-1]
+    )
+    errors = [peer.bse.iloc[1], np.sqrt(slope @ peer.cov_params() @ slope)]
+    assert_allclose(thresholds["std_err"], errors, rtol=1e-4)
+    assert "thresh[y=1/2]" in str(res.summary())
+
+
+def test_an_ordinal_threshold_can_follow_a_state_to_infinity():
+    wide = draw_panel()
+    wide[:, 3:][wide[:, 2] == 2] = 3
+    res = quiet_fit(HiddenMarkovCategorical(wide, link="ordinal"))
+    assert res.converged
+    assert res.bse.isna().filter(regex="gap|shift|thresh").tolist() == [False, False, True, True]
 
 
 def test_identity_emissions_give_the_markov_chain():

@@ -52,29 +52,29 @@ class Component(ABC):
     def relabel(self, x: Array, order: Array, other: "Component", out: Array) -> None:
         """Write to ``out`` the parameters of ``other``, whose state i is ``order[i]`` here."""
 
-    def _each_outcome(
+    def _each_cell(
         self, x: Array, z: Array, probs: Array, counts: Array
     ) -> Iterator[tuple[Array, Array]]:
-        """Gradients (groups, rows, width) with their counts (groups, rows), a part at a time."""
-        n_groups, n_outcomes, n_rows = probs.shape
-        for rows in row_slices(n_rows, self.columns.size):
-            for outcome in range(n_outcomes):
-                if counts[:, outcome, rows].any():
-                    which = np.full((len(z[rows]), n_groups), outcome)
-                    gradients = self.gradients(x, z[rows], probs[:, :, rows], which)
-                    yield gradients.transpose(1, 0, 2), counts[:, outcome, rows]
+        """Gradients (groups, cells, width) with their counts (groups, cells), part by part."""
+        outcomes = np.flatnonzero(counts.any(axis=(0, 2)))
+        for part in row_slices(len(z) * bool(len(outcomes)), self.columns.size * len(outcomes)):
+            rows = np.arange(len(z))[part]
+            rows, outcome = np.tile(rows, len(outcomes)), np.repeat(outcomes, len(rows))
+            which = np.repeat(outcome[:, None], len(counts), axis=1)
+            gradients = self.gradients(x, z[rows], probs[:, :, rows], which)
+            yield gradients.transpose(1, 0, 2), counts[:, outcome, rows]
 
     def scores(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
         """The gradient of ``sum(counts * log(probs))``: (groups, width)."""
         out = np.zeros(self.columns.shape)
-        for gradients, weights in self._each_outcome(x, z, probs, counts):
+        for gradients, weights in self._each_cell(x, z, probs, counts):
             out += (weights[:, None, :] @ gradients)[:, 0]
         return out
 
     def outer(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
         """The counts' sum of outer products of gradients: (groups, width, width)."""
         out = np.zeros((*self.columns.shape, self.columns.shape[1]))
-        for gradients, weights in self._each_outcome(x, z, probs, counts):
+        for gradients, weights in self._each_cell(x, z, probs, counts):
             out += gradients.transpose(0, 2, 1) @ (gradients * weights[:, :, None])
         return out
 

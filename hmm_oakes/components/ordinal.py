@@ -8,9 +8,14 @@ from .base import Component, row_slices
 
 
 class Ordinal(Component):
-    """An item's parameters are its first threshold, the logs of the gaps between its later
-    thresholds, the shifts of states 1 and up, and its slopes. Gaps in logs keep the thresholds in
-    order at any parameters. In whitened coordinates the first threshold is minus the intercept.
+    """An item's parameters are its first threshold, a *gap* for each inner category, the shifts of
+    states 1 and up, and its slopes. In whitened coordinates the first threshold is minus the
+    intercept.
+
+    A category's width on the latent scale is ``log(1 + exp(gap))``. That keeps the thresholds in
+    order at any parameters, and sends the gap of an empty category to minus infinity. A plain
+    exponential would too, but a threshold that follows a state's shift to infinity would then
+    trace a curved valley, along which Newton steps crawl.
 
     Derivatives are laid out as (design terms, the state's shift, gaps).
     """
@@ -32,55 +37,51 @@ class Ordinal(Component):
         self._real = np.isnan(self.fixed)
 
     def _parts(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """Each category's width on the latent scale (groups, outcomes), and the cuts around the
+        """``1 - exp(-width)`` of each category (groups, outcomes), and the cuts around the
         categories less the linear predictor (groups, outcomes + 1, rows)."""
-        p = z.shape[1]
-        own = np.append(x, 0)[self.columns]
-        gaps = np.where(
-            self.columns[:, p + 1 :] >= 0, np.exp(own[:, p + 1 :].clip(-700, 700)), np.inf
-        )
-        widths = np.pad(gaps, ((0, 0), (1, 1)), constant_values=np.inf)
-        cuts = np.zeros((len(own), widths.shape[1] + 1))
-        cuts[:, 0], cuts[:, 2:] = -np.inf, np.cumsum(widths[:, 1:], axis=1)
-        return widths, cuts[:, :, None] - (own[:, :p] @ z.T + own[:, p, None])[:, None, :]
+        p, own = z.shape[1], np.append(x, 0)[self.columns]
+        gaps = np.full(self.fixed.shape, np.inf)
+        np.copyto(gaps[:, 1:-1], own[:, p + 1 :], where=self.columns[:, p + 1 :] >= 0)
+        cuts = np.zeros((len(own), gaps.shape[1] + 1))
+        cuts[:, 0], cuts[:, 2:] = -np.inf, np.cumsum(np.logaddexp(0, gaps[:, 1:]), axis=1)
+        return expit(gaps), cuts[:, :, None] - (own[:, :p] @ z.T + own[:, p, None])[:, None, :]
+
+    def thresholds(self, x: Array, z: Array) -> Array:
+        """The thresholds of state 0 at one row of the design, item after item."""
+        cuts = self._parts(x, z)[1][:: self.k_states, 1:-1, 0]
+        return np.asarray(cuts[self._real[:: self.k_states, 1:]])
 
     def probs(self, x: Array, z: Array) -> Array:
-        widths, cuts = self._parts(x, z)
+        spans, cuts = self._parts(x, z)
         # F(b) - F(a) = F(b) F(-a) (1 - exp(a - b)), which loses no digits in the tails.
-        return expit(cuts[:, 1:]) * expit(-cuts[:, :-1]) * -np.expm1(-widths)[:, :, None]
+        return expit(cuts[:, 1:]) * expit(-cuts[:, :-1]) * spans[:, :, None]
 
-    def _cut_jacobian(self, widths: Array) -> Array:
-        """The derivative of each cut in the shift and the log gaps: (groups, cuts, 1 + gaps)."""
-        gaps = np.nan_to_num(widths[:, 1:-1], posinf=0)
-        passed = np.arange(widths.shape[1] + 1)[:, None] >= np.arange(2, widths.shape[1])
-        return np.dstack([-np.ones((len(gaps), len(passed))), passed * gaps[:, None, :]])
-
-    @staticmethod
-    def _width_terms(widths: Array) -> tuple[Array, Array]:
-        """First and second derivatives of log(1 - exp(-w)) in log w, for the inner categories."""
-        w = np.minimum(widths[:, 1:-1], 700)
-        first = w / np.expm1(w)
-        return first, first * (1 - w - first)
+    def _cut_jacobian(self, spans: Array) -> Array:
+        """The derivative of each cut in the shift and the gaps: (groups, cuts, 1 + gaps)."""
+        n = spans.shape[1]
+        out = np.full((len(spans), n + 1, n - 1), -1.0)
+        out[:, :, 1:] = (np.arange(n + 1)[:, None] >= np.arange(2, n)) * spans[:, None, 1:-1]
+        return out
 
     def gradients(self, x: Array, z: Array, probs: Array, outcome: Array) -> Array:
-        widths, cuts = self._parts(x, z)
-        groups, rows = np.arange(len(widths)), np.arange(len(z))[:, None]
-        at, jacobian = np.maximum(outcome, 0), self._cut_jacobian(widths)
+        spans, cuts = self._parts(x, z)
+        groups, rows = np.arange(len(spans)), np.arange(len(z))[:, None]
+        at, jacobian = np.maximum(outcome, 0), self._cut_jacobian(spans)
         latent = expit(-cuts[groups, at + 1, rows])[:, :, None] * jacobian[groups, at + 1]
         latent -= expit(cuts[groups, at, rows])[:, :, None] * jacobian[groups, at]
-        inner = at[:, :, None] == np.arange(1, widths.shape[1] - 1)
-        latent[:, :, 1:] += inner * self._width_terms(widths)[0]
+        inner = at[:, :, None] == np.arange(1, spans.shape[1] - 1)
+        latent[:, :, 1:] += inner * (1 - spans[:, 1:-1])
         latent *= ((outcome >= 0) & self._real[groups, at])[:, :, None]
         return np.concatenate([latent[:, :, :1] * z[:, None, :], latent], axis=2)
 
     def curvature(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
         p, width = z.shape[1], self.columns.shape[1]
-        out = np.zeros((len(counts), width, width))
+        out, gaps = np.zeros((len(counts), width, width)), np.arange(p + 1, width)
         for rows in row_slices(len(z), counts[:, :, 0].size * 4):
-            widths, cuts = self._parts(x, z[rows])
-            jacobian = self._cut_jacobian(widths)
-            below = np.pad(counts[:, :, rows], ((0, 0), (1, 0), (0, 0)))
-            above = np.roll(below, -1, axis=1)
+            spans, cuts = self._parts(x, z[rows])
+            jacobian, inner = self._cut_jacobian(spans), spans[:, 1:-1]
+            below, above = np.zeros((2, *cuts.shape))
+            below[:, 1:] = above[:, :-1] = counts[:, :, rows]
             under, over = expit(cuts), expit(-cuts)
             density = (below + above) * under * over
             out[:, :p, :p] += (z[rows].T * density.sum(axis=1)[:, None, :]) @ z[rows]
@@ -89,9 +90,7 @@ class Ordinal(Component):
             out[:, p:, p:] += jacobian.transpose(0, 2, 1) @ weighted
             pull = (below * over - above * under).sum(axis=2)
             bend = (pull[:, :, None] * jacobian[:, :, 1:]).sum(axis=1)
-            bend += counts[:, 1:-1, rows].sum(axis=2) * self._width_terms(widths)[1]
-            gaps = np.arange(p + 1, width)
-            out[:, gaps, gaps] -= bend
+            out[:, gaps, gaps] -= (bend - counts[:, 1:-1, rows].sum(axis=2) * inner) * (1 - inner)
         out[:, p:, :p] = out[:, :p, p:].transpose(0, 2, 1)
         return out
 
@@ -105,7 +104,7 @@ class Ordinal(Component):
             own = self.columns[first : first + k]
             x[own[0, :p]] = -thresholds[0] * self.constant
             x[own[1:, p]] = shifts[1:]
-            x[own[0, p + 1 : p + len(thresholds)]] = np.log(np.diff(thresholds))
+            x[own[0, p + 1 : p + len(thresholds)]] = np.log(np.expm1(np.diff(thresholds)))
 
     def relabel(self, x: Array, order: Array, other: Component, out: Array) -> None:
         k, p = self.k_states, len(self.constant)

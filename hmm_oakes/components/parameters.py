@@ -1,5 +1,6 @@
 """The one object that owns the parameters: their order, names and coordinates."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -124,6 +125,11 @@ class Parameters:
             return f"emit[{self.structure.items[item]}={label}|{state}]"
         return f"init[{outcome}]" if role == "initial" else f"trans[{group}->{outcome}]"
 
+    def threshold_names(self, item: int) -> list[str]:
+        """The names of an ordinal item's thresholds."""
+        name, labels = self.structure.items[item], self.structure.categories[item]
+        return [f"thresh[{name}={low}/{high}]" for low, high in itertools.pairwise(labels)]
+
     @cached_property
     def coefficient_rows(self) -> list[tuple[str, str, Array]]:
         """Each linear predictor: its component, name, and the positions of its coefficients."""
@@ -149,8 +155,8 @@ class Parameters:
         if self.structure.link == "ordinal":
             for i, item in enumerate(self.structure.items):
                 labels = self.structure.categories[i]
-                own = [f"thresh[{item}={labels[0]}/{labels[1]}]"]
-                own += [f"log_gap[{item}={label}]" for label in labels[1:-1]]
+                own = self.threshold_names(i)[:1]
+                own += [f"gap[{item}={label}]" for label in labels[1:-1]]
                 own += [f"shift[{item}|{state}]" for state in range(1, self.k)]
                 first = self.components[0].columns[i * self.k, 0]
                 names[first : first + len(own)] = own

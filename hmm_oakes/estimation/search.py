@@ -239,7 +239,10 @@ class Search:
         for candidate in sorted(self.candidates, key=lambda c: -c.climb.value):
             climb = candidate.climb
             leader = max((top.value for top in tops), default=-np.inf)
-            hopeless = climb.value + 2 * unit + 100 * climb.gain < leader
+            hope = climb.value + 100 * climb.gain - leader
+            # On a flat ridge every start ends somewhere else, and finishing them all adds nothing.
+            ridge = len({id(top) for top in tops if top.value > leader - AGREE * unit}) >= 3
+            hopeless = hope < (0.02 if ridge else -2) * unit
             anchored = self.objective.restriction is not None and candidate is anchor
             if candidate.finished or not np.isfinite(climb.value) or (hopeless and not anchored):
                 continue

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..components.ordinal import Ordinal
 from ..components.stationary import closed_classes, stationary_law
 from ..kernels.arrays import Array
 from ..messages import listing
@@ -35,6 +36,18 @@ def delta_method(
 
     found = estimate.uncertainty.numerical(values, estimate.x, "linear")
     return found.table(labels(evaluate(estimate.x)).index, alpha)
+
+
+def threshold_table(estimate: Estimate, alpha: float) -> pd.DataFrame:
+    """The thresholds of the ordinal link."""
+    parameters = estimate.parameters
+    ordinal, basis = parameters.components[0], parameters.structure.bases["emission"]
+    if not isinstance(ordinal, Ordinal):
+        raise ValueError("Only a model with link='ordinal' has thresholds.")
+    z = basis.whiten(np.eye(1, len(basis.names)))
+    found = estimate.uncertainty.numerical(lambda x: ordinal.thresholds(x, z), estimate.x, "linear")
+    names = map(parameters.threshold_names, range(len(parameters.structure.items)))
+    return found.table(pd.Index([name for own in names for name in own]), alpha)
 
 
 def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[Array], Array]:

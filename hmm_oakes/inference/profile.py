@@ -14,9 +14,12 @@ from scipy.special import expit, ndtri
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..components.parameters import ROLES
+from ..estimation.boundary import Cells
+from ..estimation.em import run_em, softened
 from ..estimation.likelihood import Likelihood
 from ..estimation.newton import run_newton
 from ..estimation.objective import Climb, Objective, Penalty
+from ..estimation.order import matching_order
 from ..kernels.arrays import Array
 from ..messages import check_alpha, check_choice, listing, warn
 from ..parallel import job_map, progress
@@ -96,18 +99,48 @@ class _Profile:
     spread: float  # the Wald error of the target, or NaN
     status: str
 
-    def point(self, goal: float, slope: float, start: Array) -> tuple[Array, float, float, float]:
-        """A point near ``goal``: its parameters, value, fall in likelihood and the fall's slope."""
+    def point(
+        self, goal: float, slope: float, start: Array, afar: bool = False
+    ) -> tuple[Array, float, float, float]:
+        """A point near ``goal``: its parameters, value, fall in likelihood and the fall's slope.
+
+        A start from ``afar`` begins with EM.
+        """
         stiffness = 200 / min(np.nan_to_num(self.spread, nan=1.0), 1.0) ** 2
         aim = goal + slope / stiffness
         penalty = Penalty(self.target.value, self.target.gradient, aim, stiffness)
         climb = Climb(interior_start(self.objective, start))
         objective = replace(self.objective, penalty=penalty)
         objective.oakes = self.objective.oakes
+        if afar:
+            run_em(objective, climb, 10, 0.1)
         run_newton(objective, climb, 200, 1e-7)
         value = self.target.value(climb.x)
         fall = self.llf - (climb.value + objective.cost(climb.x)) if climb.converged else np.nan
         return climb.x, value, fall, stiffness * (aim - value)
+
+    def _higher_branch(self, value: float, fall: float, slope: float) -> Array | None:
+        """A better maximum at the same value, with the states in their old roles, if one is found.
+
+        Walking out from the estimate follows one local maximum, and another may have overtaken it.
+        """
+        likelihood = self.objective.likelihood
+        at = likelihood.expect(self.x)
+        blur = tuple(
+            0.05 * n.mean(axis=1, keepdims=True) * (p > 0)
+            for n, p in zip(at.counts, at.probs, strict=True)
+        )
+        starts = [softened(self.objective, at, blur)] + [self.x] * Cells.find(
+            self.objective, at
+        ).any_dead
+        for start in starts:
+            x, reached, other, _ = self.point(value, slope, start, afar=True)
+            if other < fall + slope * (reached - value) - 1e-3:
+                usage = likelihood.sample.usage[0]
+                order = matching_order(likelihood.parameters, likelihood.probs(x), at.probs, usage)
+                if (np.diff(order) == 1).all():
+                    return x
+        return None
 
     def limit(self, side: int, z: float) -> tuple[float, float]:
         """Where the signed root of twice the fall reaches ``z``, and the least fall seen."""
@@ -130,7 +163,11 @@ class _Profile:
             root, least = np.sqrt(2 * max(fall, 0)), min(least, fall)
             step = (z - root) * root / slope if side * slope > 0 and root else side * np.inf
             if abs(root - z) < 1e-4 and np.isfinite(step):
-                return value + step, least
+                higher = self._higher_branch(value, fall, slope)
+                if higher is None:
+                    return value + step, least
+                start, goal, outside = higher, value, side * np.inf
+                continue
             if root < z:
                 if side * value > far:
                     return side * np.inf, least

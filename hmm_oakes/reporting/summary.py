@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..estimation.problem import Facts
-from ..inference.uncertainty import BOUNDARY, FIXED, UNIDENTIFIED
+from ..inference.uncertainty import BOUNDARY, FIXED
 from .tables import Summary, Table, limit_names, number, z_table
 
 _LAYOUTS = {
@@ -51,22 +53,20 @@ def _head(res: Any, yname: str | None, title: str | None) -> Table:
     return Table(title or "Hidden Markov Model Results", None, rows, left=(0, 2))
 
 
-def _probabilities(res: Any, alpha: float) -> Table:
+def _figures(title: str, first: str, table: Any, alpha: float) -> Table:
     rows = []
-    for row in res.probabilities(alpha=alpha).itertuples():
-        small = row.status == "" and row.estimate < 5e-5
+    for row in table.itertuples():
+        small = row.status == "" and abs(row.estimate) < 5e-5
         cells = [
             number(v) if small else f"{v:.4f}"
             for v in (row.estimate, row.std_err, row.lower, row.upper)
         ]
         if row.status in (FIXED, BOUNDARY):
             cells = [cells[0], row.status, "", ""]
-        rows.append(
-            [row.Index, *([UNIDENTIFIED, "", "", ""] if row.status == UNIDENTIFIED else cells)]
-        )
-    averaged = res._estimate.problem.structure.has_covariates
-    title = "Probabilities" + ", averaged over the sample" * averaged
-    return Table(title, ["", "prob", "std err", *limit_names(alpha)], rows)
+        if row.status and np.isnan(row.std_err):
+            cells = [row.status, "", "", ""]
+        rows.append([row.Index, *cells])
+    return Table(title, ["", first, "std err", *limit_names(alpha)], rows)
 
 
 def _data_note(facts: Facts) -> str:
@@ -107,7 +107,7 @@ def _notes(res: Any) -> list[str]:
         (
             problem.structure.link == "ordinal",
             "Responses follow P(y <= c) = logistic(threshold - shift - covariates). Each later "
-            "threshold adds exp(log_gap) to the one before.",
+            "threshold adds log(1 + exp(gap)) to the one before.",
         ),
         (
             "sampling" in problem.facts.weights,
@@ -131,4 +131,9 @@ def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha:
     if names:
         columns = [res.params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
         tables.append(z_table("Logits", names, columns, res._estimate.rows[1], alpha))
-    return Summary([*tables, _probabilities(res, alpha)], _notes(res))
+    structure = res._estimate.problem.structure
+    if structure.link == "ordinal":
+        tables.append(_figures("Thresholds", "coef", res.thresholds(alpha), alpha))
+    heading = "Probabilities" + ", averaged over the sample" * structure.has_covariates
+    tables.append(_figures(heading, "prob", res.probabilities(alpha=alpha), alpha))
+    return Summary(tables, _notes(res))

@@ -106,6 +106,10 @@ class InferenceMixin(EstimatesMixin):
         """
         return derived.delta_method(self._estimate, func, at, alpha)
 
+    def thresholds(self, alpha: float = 0.05) -> pd.DataFrame:
+        """All thresholds of an ordinal model, with their errors."""
+        return derived.threshold_table(self._estimate, alpha)
+
     def stationary_distribution(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """The long-run share of each state. Covariates on the transitions must be set by ``at``."""
         return derived.stationary_table(self._estimate, at, alpha)

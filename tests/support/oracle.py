@@ -51,7 +51,7 @@ class Oracle:
     def _ordinal(self, params, item, state):
         labels = LABELS[item]
         first = params[f"thresh[{item}={labels[0]}/{labels[1]}]"]
-        gaps = [np.exp(params[f"log_gap[{item}={label}]"]) for label in labels[1:-1]]
+        gaps = [np.logaddexp(0, params[f"gap[{item}={label}]"]) for label in labels[1:-1]]
         centre = self._linear(params, f"emit[{item}]", self.config.emission)
         centre = centre + params.get(f"shift[{item}|{state}]", 0)
         return np.diff(expit(np.cumsum([first, *gaps]) - centre[..., None]), prepend=0, append=1)
