@@ -11,9 +11,11 @@ from .components.fixed import read_fixed
 from .components.parameters import Structure
 from .data.dataset import Dataset, Schema, read_data
 from .data.frames import KEYS, as_frame, read_frame
+from .data.new_data import read_new_data
 from .estimation.likelihood import Expectation
 from .estimation.objective import Objective
 from .estimation.problem import Problem
+from .estimation.starts import first_start
 from .inference import fitting
 from .inference.estimate import Estimate
 from .kernels.arrays import Array
@@ -208,39 +210,15 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
     def _on_new_data(self, data: Any, **arguments: Any) -> "HiddenMarkovCategorical":
         """This model, with its categories and designs, for other sequences."""
-        schema = self._problem.schema
-        arrays = {"emission": "exog", "initial": "exog_initial", "transition": "exog_transition"}
-        allowed = [*KEYS, *(arrays.values() if schema.formula is None else [])]
-        if unknown := [name for name in arguments if name not in allowed]:
-            raise TypeError(
-                f"New data for this model take {listing(allowed)}, not {listing(unknown)}."
-            )
-        if schema.formula is None:
-            covariates = {role: arguments.pop(name, None) for role, name in arrays.items()}
-            long = len(schema.items) > 1 and np.ndim(data) == 2 if hasattr(data, "shape") else False
-            dataset = read_data(
-                data, covariates, **arguments, missing=schema.missing, long=long, like=schema
-            )[1]
-        else:
-            present = as_frame(data).columns
-            keys = {
-                k: v for k, v in schema.columns.items() if k in ("groups", "time") or v in present
-            }
-            formulas: dict[str, str | None] = {"initial": None, "transition": None}
-            env = patsy.EvalEnvironment([schema.namespace])
-            dataset = read_frame(
-                schema.formula,
-                data,
-                formulas,
-                keys | arguments,
-                env,
-                like=schema,
-                missing=schema.missing,
-            )[1]
-        lost = "groups" not in arguments and dataset.grid.layout.kind == "series"
-        if lost and self._problem.facts.layout == "long" and schema.formula is not None:
-            raise ValueError("The model was fitted to a panel, so new data need groups= too.")
-        return self._of(Problem(schema, self._problem.structure, dataset))
+        old = self._problem
+        dataset = read_new_data(old.schema, old.facts.layout == "long", data, arguments)
+        return self._of(Problem(old.schema, old.structure, dataset))
+
+    @property
+    def start_params(self) -> pd.Series:
+        """The first of the default starts: a chain that persists, with distinct states."""
+        x = first_start(self._problem.likelihood)
+        return pd.Series(self._problem.parameters.to_params(x), self.param_names)
 
     def _x(self, params: Any) -> Array:
         if not self._possible:

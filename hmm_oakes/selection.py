@@ -34,7 +34,7 @@ class StateSelection(pd.DataFrame):
         return pd.DataFrame(self)
 
     def plot_criteria(self, ax: Any = None) -> Any:
-        """Plot the information criteria, with each one's minimum marked. Returns the figure."""
+        """Plot the information criteria, each less its minimum. Returns the figure."""
         return plots.criteria(self.table, ax)
 
 

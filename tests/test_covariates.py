@@ -98,6 +98,7 @@ def test_gaps_know_the_time_and_what_never_changes(frame):
             "looks like numbers",
         ),
         ("~ g", lambda f: f.assign(g=f["g"].mask(f.index == 9, "West")), "look alike"),
+        ("~ x", lambda f: f.assign(x=[f"{abs(x)}{'-' * (x < 1)}" for x in f["x"]]), "numbers"),
         ("~ age", lambda f: f, "no column 'age'"),
         ("y ~ x", lambda f: f, "nothing on the left"),
         ("~ 0", lambda f: f, "0 columns"),

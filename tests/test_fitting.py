@@ -58,6 +58,7 @@ def test_every_fit_is_a_maximum_in_standard_order(config):
     assert res.converged
     assert res.llf == pytest.approx(Oracle(config, frame).loglike(res.params), rel=1e-11)
     assert res.llf >= res.model.loglike(config.truth(res.model))
+    assert res.llf > res.model.loglike(res.model.start_params) > -np.inf
     assert np.abs(res.model.score(res.params)).max() < 1e-3
     assert_allclose(res.transition_probs.sum(axis=1), 1)
     if not config.fixed:

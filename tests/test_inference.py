@@ -86,6 +86,7 @@ def test_likelihood_ratio_knows_when_chi_square_fails(paper, paper3):
     )
     for full, restricted, reason in [
         (paper, absorbing, "boundary"),
+        (paper, paper.model.fit_constrained("trans[1->0] = -30"), "boundary"),
         (paper3, paper, "numbers of states"),
     ]:
         with pytest.warns(ValueWarning, match=f"does not apply.*{reason}.*nrep"):

@@ -124,6 +124,7 @@ def test_a_comparison_in_the_formula_keeps_missing_missing(frame):
     ("values", "message"),
     [
         (["Yes", "yes", "yes ", "no"], "'Yes' and 'yes' and 'yes '"),
+        (["low", "low.", "<b>low</b>", "top"], "'low' and 'low.' and '<b>low</b>'"),
         ([1, "1", 2], "1 and '1'"),
         (pd.Categorical(["a", "A", "b"]), "'A' and 'a'"),
         (["1", "2", ".", "3"], r"'\.' at row 2"),

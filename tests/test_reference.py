@@ -10,7 +10,7 @@ from hmm_oakes.__main__ import unemployment_direction
 
 from .support import reference
 
-CASES = "marijuana_2 marijuana_3 coliform_2 pewee_2 psid_latent psid_all_parts health_3 health_separated"
+CASES = "marijuana_2 marijuana_3 coliform_2 pewee_2 psid_latent psid_all_parts"
 nan = np.nan
 
 
@@ -23,7 +23,7 @@ def assert_matches(res, expected):
             assert_allclose(getattr(res, name), expected[name], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", CASES.split())
+@pytest.mark.parametrize("name", [*CASES.split(), "health_3", "health_separated"])
 def test_reference_case(name):
     res, expected = reference.fitted(name), reference.case(name)["expected"]
     assert_matches(res, expected)

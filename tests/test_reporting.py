@@ -76,4 +76,6 @@ def test_profile_and_selection_plots(paper, paper3):
         upper = res.profile_conf_int(name, scale="probability")["upper"].iloc[0]
         assert np.interp(upper, x, y) == pytest.approx(-1.92, abs=0.03)
     table = select_states(paper.model, range(1, 4))
-    assert np.allclose(table.plot_criteria().axes[0].lines[0].get_ydata(), table["aic"])
+    assert np.allclose(
+        table.plot_criteria().axes[0].lines[0].get_ydata(), table["aic"] - table["aic"].min()
+    )

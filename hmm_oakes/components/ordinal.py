@@ -40,9 +40,9 @@ class Ordinal(Component):
         """``1 - exp(-width)`` of each category (groups, outcomes), and the cuts around the
         categories less the linear predictor (groups, outcomes + 1, rows)."""
         p, own = z.shape[1], np.append(x, 0)[self.columns]
-        gaps = np.full(self.fixed.shape, np.inf)
+        gaps = np.full_like(self.fixed, np.inf)
         np.copyto(gaps[:, 1:-1], own[:, p + 1 :], where=self.columns[:, p + 1 :] >= 0)
-        cuts = np.zeros((len(own), gaps.shape[1] + 1))
+        cuts = np.zeros((len(own), len(gaps.T) + 1))
         cuts[:, 0], cuts[:, 2:] = -np.inf, np.cumsum(np.logaddexp(0, gaps[:, 1:]), axis=1)
         return expit(gaps), cuts[:, :, None] - (own[:, :p] @ z.T + own[:, p, None])[:, None, :]
 

@@ -96,7 +96,7 @@ def read_array(
         values = values.to_frame("x1" if values.name is None else values.name)
     if not isinstance(values, pd.DataFrame):
         if layout.kind == "list" and isinstance(values, (list, tuple)):
-            if [np.shape(part)[:1] for part in values] == [(n,) for n in np.diff(layout.offsets)]:  # type: ignore[arg-type]
+            if [np.shape(part)[:1] for part in values] == [(n,) for n in layout.lengths]:
                 values = np.concatenate([as_array(part) for part in values])
         values = as_array(values)
         if layout.kind in ("wide", "3-D"):
@@ -172,8 +172,9 @@ def on_steps(
     """Raw covariates moved to the steps, and where they are known. The rest is filler."""
     rows = grid.row_of_step()
     columns, known = {}, {}
+    dated = grid.clock is not None and np.diff(grid.clock.ticks).all()  # one label for each tick
     for name, column in frame.items():
-        if name == time_name and grid.clock is not None and (rows < 0).any():
+        if name == time_name and dated and (rows < 0).any():
             period, labels = grid.periods()
             known[name] = ~np.asarray(labels.isna())[period]
             values = pd.Series(labels[np.where(known[name], period, period[0])])

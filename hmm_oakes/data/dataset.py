@@ -139,10 +139,10 @@ def _rows_to_keep(
         if not (values == 0).any():
             continue
         if not by_row:
-            zero = np.repeat(values == 0, np.diff(layout.offsets))  # type: ignore[arg-type]
+            zero = np.repeat(values == 0, layout.lengths)
         else:
             if layout.offsets is not None:
-                owner = np.repeat(np.arange(len(layout.outer)), np.diff(layout.offsets))
+                owner = np.repeat(np.arange(len(layout.outer)), layout.lengths)
             elif responses.groups is None:
                 owner = np.zeros(layout.n_rows, int)
             else:

@@ -110,13 +110,14 @@ def _check_factor(name: str, column: pd.Series, bare: bool) -> None:
         return
     odd = stray_text(levels)
     marks = str.maketrans("\u2212", "-", ",$€£% \u00a0\u202f'")
-    numeric = [as_number(str(level).translate(marks)) is not None for level in levels]
+    numeric = [as_number(str(level).translate(marks).strip("()-")) is not None for level in levels]
     if odd is not None or 2 * sum(numeric) > len(levels):
         odd = odd or next((level for level in levels if as_number(level) is None), levels[0])
         raise ValueError(
-            f"The covariate {name!r} is text, such as {show(odd)}, but looks like numbers or has a "
-            "mark for missing values. Convert it (see decimal, thousands and na_values in "
-            f"read_csv), or write C({name}) if it is a factor."
+            f"The covariate {name!r} is stored as text, such as {show(odd)}, but looks like "
+            "numbers or has a mark for missing values. Convert it (pandas.to_numeric names the "
+            "cell at fault; see also decimal, thousands and na_values in read_csv), or write "
+            f"C({name}) if it is a factor."
         )
 
 

@@ -134,7 +134,7 @@ def _sequences(groups: Any, rows: Array | None, layout: Layout) -> tuple[Array, 
 def _stacked(layout: Layout, keep: Array | None) -> Grid:
     """The grid for a layout whose shape gives the sequences."""
     assert layout.offsets is not None
-    lengths = np.diff(layout.offsets)
+    lengths = layout.lengths
     ids = layout.outer.to_flat_index()
     ids = ids.rename(ids.name or "sequence")
     kept = lengths > 0

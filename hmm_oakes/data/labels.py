@@ -1,6 +1,7 @@
 """Columns of labels as integer codes, and the slips that labels suffer from."""
 
 import numbers
+import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,6 +13,8 @@ from ..kernels.arrays import Array
 from ..messages import listing, show
 
 _CHUNK = 1 << 21
+# Spaces, control and colour codes, HTML tags, Markdown emphasis and a closing full stop.
+_DEBRIS = re.compile(r"\x1b\[[\d;]*m|[\s\x00-\x1f\u200b]|</?[a-z]+>|^\*\*|\*\*$|\.$")
 _MISSING_MARKS = {".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "<na>"}
 
 
@@ -63,7 +66,7 @@ def factorize(column: Any, most: int | None = None) -> tuple[Array, pd.Index]:
 
 def recode(codes: Array, table: Any) -> Array:
     """Replace each code by its entry in a table. Missing stays missing."""
-    lookup = np.append(table, -1).astype(small_int(int(np.max(table, initial=0))))
+    lookup: Array = np.append(table, -1).astype(small_int(int(np.max(table, initial=0))))
     out = np.empty(len(codes), lookup.dtype)
     for start in range(0, len(codes), _CHUNK):
         out[start : start + _CHUNK] = lookup[codes[start : start + _CHUNK]]
@@ -87,10 +90,10 @@ def tidy(value: Any) -> str:
 
 
 def loosely(value: Any) -> Any:
-    """What is left of a label when case, spacing and the spelling of numbers are ignored."""
+    """What is left of a label without case, spacing, markup or the spelling of a number."""
     text = tidy(value).casefold()
     number = as_number({"true": 1, "false": 0}.get(text, text))
-    return text if number is None else number
+    return (_DEBRIS.sub("", text) or text) if number is None else number
 
 
 def check_distinct(what: str, values: Iterable[Any], key: Callable[[Any], Any], cure: str) -> None:

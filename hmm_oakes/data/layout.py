@@ -25,12 +25,18 @@ class Layout:
         """The number of input occasions."""
         return len(self.outer) if self.offsets is None else int(self.offsets[-1])
 
+    @property
+    def lengths(self) -> Array:
+        """The number of rows of each sequence, where the shape tells."""
+        assert self.offsets is not None
+        return np.diff(self.offsets)
+
     @cached_property
     def index(self) -> pd.Index:
         """The index for output that has a row for each input occasion."""
         if self.offsets is None:
             return self.outer
-        lengths = np.diff(self.offsets)
+        lengths = self.lengths
         position = np.arange(self.n_rows) - np.repeat(self.offsets[:-1], lengths)
         levels = [self.outer.get_level_values(i).repeat(lengths) for i in range(self.outer.nlevels)]
         names = [name or "sequence" for name in self.outer.names]

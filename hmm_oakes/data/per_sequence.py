@@ -15,7 +15,7 @@ from .layout import Layout, as_array, check_aligned
 def owner_of_rows(name: str, values: Any, layout: Layout, groups: Any) -> Array | None:
     """For an argument given by sequence, the entry that belongs to each row; None if by row."""
     if layout.offsets is not None and len(values) == len(layout.outer):
-        return np.repeat(np.arange(len(values)), np.diff(layout.offsets))
+        return np.repeat(np.arange(len(values)), layout.lengths)
     if len(values) == layout.n_rows:
         return None
     n_sequences = 1 if layout.offsets is None else len(layout.outer)

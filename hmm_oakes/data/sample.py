@@ -55,7 +55,7 @@ class Sample:
     def __setstate__(self, state: dict[str, object]) -> None:
         # Workers may be handed read-only arrays, for which numba would compile anew.
         for name, value in state.items():
-            own = np.require(value, requirements="WE") if isinstance(value, np.ndarray) else value
+            own = np.require(value, None, ["W", "E"]) if isinstance(value, np.ndarray) else value
             setattr(self, name, own)
 
     @cached_property

@@ -5,6 +5,7 @@ import numpy as np
 from ..components.parameters import Parameters, Triple
 from ..data.sample import Sample
 from ..kernels.arrays import Array
+from .likelihood import Likelihood
 
 
 def margins(parameters: Parameters, sample: Sample) -> Array:
@@ -55,6 +56,13 @@ def draw_starts(
     initial = np.where(random, rng.dirichlet(np.full(k, 3.0), (n, 1)), 1 / k)
     laws = (emission.reshape(n, -1, shares.shape[1]), initial, transition)
     return tuple(impose(c.fixed, law) for c, law in zip(parameters.components, laws, strict=True))
+
+
+def first_start(likelihood: Likelihood) -> Array:
+    """Start 0, as parameters."""
+    plain = Parameters(likelihood.parameters.structure.plain())
+    laws = draw_starts(plain, margins(plain, likelihood.sample), range(1), np.random.default_rng(0))
+    return likelihood.parameters.from_probs(tuple(law[0] for law in laws))
 
 
 def blurred(laws: Triple, amount: float = 1e-3) -> Triple:

@@ -137,11 +137,13 @@ def _why_not_chi2(full: Estimate, restricted: Estimate) -> str | None:
     big, small = full.parameters, restricted.parameters
     if big.k != small.k:
         return "the numbers of states differ, so the larger model is not identified under the null"
-    zeros = [
-        big.cell_name(role, *cell)
-        for role, wide, narrow in zip(ROLES, big.components, small.components, strict=True)
-        for cell in np.argwhere(np.isnan(wide.fixed) & (narrow.fixed == 0)).tolist()
-    ]
+    zeros = []
+    for i, role in enumerate(ROLES):
+        held = small.components[i].fixed == 0
+        if restricted.restriction is not None:  # such as a logit set to -30
+            held |= (restricted.mean_probs[i] < 1e-7) & (full.mean_probs[i] > 1e-7)
+        cells = np.argwhere(np.isnan(big.components[i].fixed) & held).tolist()
+        zeros += [big.cell_name(role, *cell) for cell in cells]
     if zeros:
         return f"the restriction puts {listing(zeros)} on the boundary, at zero"
     if full.identification.unidentified or restricted.identification.unidentified:

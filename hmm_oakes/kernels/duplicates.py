@@ -50,7 +50,7 @@ def distinct_runs(values: Array, starts: Array, lengths: Array) -> tuple[Array, 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     """`distinct_runs` for the rows of an int32 or float64 matrix."""
-    words = np.require(matrix, requirements="CW").view(np.int32)
+    words = np.require(matrix, requirements=["C", "W"]).view(np.int32)
     n, width = words.shape
     return distinct_runs(words.ravel(), np.arange(n) * width, np.full(n, width))
 

@@ -188,7 +188,8 @@ def _vector_matrix(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """``vector @ matrix``, for the square matrix that starts at a position of an array."""
 
     def emit(code: _Code, sig: Any, args: Any) -> Any:
-        left, sums = code.split(args[2]), []
+        left = code.split(args[2])
+        sums: list[Any] = []
         n_sums = 2 if vector.width == 4 else 4  # several sums in flight shorten the wait
         for lane in range(vector.width):
             row = code.load(code.addresses(sig, args, lane))

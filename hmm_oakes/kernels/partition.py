@@ -88,7 +88,9 @@ class Partition:
             owner = np.repeat(np.arange(len(lengths)), parts)
             part = np.arange(len(owner)) - self.first_piece[owner]
             bounds = np.append(offsets[owner] + part * self.longest, n_steps)
-            origin = np.append(np.where(part > 0, -np.cumsum(part > 0), origin[owner]), 0)
+            origin = np.append(
+                np.where(part > 0, -np.cumsum(part > 0, dtype=np.int64), origin[owner]), 0
+            )
             weight = weight[owner]
         self.n_seams = len(bounds) - len(offsets)
         self.pieces = Pieces(bounds, origin.astype(np.int32), weight, symbol, move)
@@ -144,7 +146,9 @@ class Partition:
                 a, b = self.first_piece[sequence : sequence + 2]
                 self._sweep(lanes, tables, seams[side], unused[side], a, b, bool(side))
 
-            thread_map(sweep, [(sequence, side) for sequence in self.cut for side in (0, 1)])
+            thread_map(
+                sweep, [(sequence, side) for sequence in self.cut.tolist() for side in (0, 1)]
+            )
         return seams[0], seams[1]
 
     def map(self, func: Any, large: bool) -> Iterator[tuple[Task, Any]]:

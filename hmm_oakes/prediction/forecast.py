@@ -206,11 +206,11 @@ def forecast(
     )
 
     def probabilities(x: Array) -> Array:
-        law, states = Filter(problem, x).filtered(last), np.empty((n, steps, k))
+        law, laws = Filter(problem, x).filtered(last), np.empty((n, steps, k))
         moves = np.broadcast_to(parameters.components[2].probs(x, z_move), (k, k, n * steps))
         for step in range(steps):
-            law = states[:, step] = np.einsum("nu,uvn->nv", law, moves[:, :, step::steps])
-        states = states.reshape(-1, k)
+            law = laws[:, step] = np.einsum("nu,uvn->nv", law, moves[:, :, step::steps])
+        states = laws.reshape(-1, k)
         if z_emit is None:
             return states
         responses = mix(

@@ -53,7 +53,7 @@ def _finish(ax: Any, xlabel: Any, ylabel: str, handles: Any = None) -> Any:
     return ax.figure
 
 
-def _tick_labels(ax: Any, labels: Any, most: int = 9) -> None:
+def _tick_labels(ax: Any, labels: Any, most: int = 8) -> None:
     """Label the positions 0, 1, ... of the horizontal axis, skipping some if there are many."""
     if isinstance(labels, pd.DatetimeIndex):
         labels = labels.astype(str)
@@ -178,6 +178,7 @@ def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: A
     )
     named = 1 < len(chosen) <= 25 or sequences is not None and len(chosen) <= 25
     ax.set_yticks(range(len(chosen) * named), [_text(grid.ids[i]) for i in chosen] * named)
+    ax.hlines(np.arange(1, len(chosen) * named) - 0.5, -0.5, len(labels) - 0.5, color="white")
     _tick_labels(ax, labels)
     total = data.frequency.sum()
     ylabel = (
@@ -221,8 +222,10 @@ def criteria(table: pd.DataFrame, ax: Any) -> Any:
         {"aic": "AIC", "bic": "BIC", "bic_sequences": "BIC (sequences)"}.items()
     ):
         if table[column].notna().any():
-            ax.plot(table.index, table[column].to_numpy(), label=label, **_style(i))
-            best = (table[column].idxmin(), table[column].min())
-            ax.plot(*best, marker="o", markersize=14, markerfacecolor="none", color=_COLOURS[i])
+            excess = table[column] - table[column].min()
+            ax.plot(table.index, excess.to_numpy(), label=label, clip_on=False, **_style(i))
+    ax.set_yscale("symlog", linthresh=10)  # one poor model must not flatten the others
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set_ylim(bottom=0)
     ax.set_xticks(list(table.index))
-    return _finish(ax, "Number of states", "Criterion (lowest circled)")
+    return _finish(ax, "Number of states", "Criterion less its minimum")

@@ -48,8 +48,8 @@ def measure(layout, rows):
     allowed = 3 * size + 500e6
     met = peak < allowed and built - start < fitted - built
     print(
-        f"{layout:6} {rows:11,} rows: build {built - start:6.2f} s, fit {fitted - built:6.2f} s, peak "
-        f"{peak / 1e6:5.0f} MB with the input (goal {allowed / 1e6:.0f}){'' if met else '  MISSED'}"
+        f"{layout:6} {rows:11,} rows: build {built - start:6.2f} s, fit {fitted - built:6.2f} s, "
+        f"peak {peak / 1e6:5.0f} MB in all (goal {allowed / 1e6:.0f}){'' if met else '  MISSED'}"
     )
 
 
