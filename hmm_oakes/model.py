@@ -8,7 +8,7 @@ import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .components.fixed import read_fixed
-from .components.parameters import Structure
+from .components.parameters import Structure, check_states
 from .data.dataset import Dataset, Schema, read_data
 from .data.frames import KEYS, as_frame, read_frame
 from .data.new_data import read_new_data
@@ -19,17 +19,21 @@ from .estimation.starts import first_start
 from .inference import fitting
 from .inference.estimate import Estimate
 from .kernels.arrays import Array
-from .messages import as_generator, check_choice, check_count, listing
+from .messages import as_generator, check_choice, listing
 from .parallel import one_blas_thread
 from .prediction import forecast, posterior, simulation
 from .results import HiddenMarkovResults
 from .storage import state
 
 
+def _free_states(k_states: int, link: str, fixed_probs: Any) -> int:
+    k_states = check_states(k_states)
+    return k_states if link == "multinomial" and fixed_probs is None else 1
+
+
 def _problem(
     schema: Schema, data: Dataset, k_states: int, initial: Any, link: str, fixed_probs: Any
 ) -> Problem:
-    k_states = check_count("k_states", k_states)
     fixed = read_fixed(fixed_probs, k_states, schema.items, schema.categories)
     stationary = initial == "stationary"
     structure = Structure(
@@ -117,6 +121,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             categories=categories,
             time_step=time_step,
             missing=missing,
+            free_states=_free_states(k_states, link, fixed_probs),
         )
         self._attach(_problem(schema, data, k_states, initial, link, fixed_probs))
 
@@ -176,6 +181,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             categories=categories,
             time_step=time_step,
             missing=missing,
+            free_states=_free_states(k_states, link, fixed_probs),
         )
         problem = _problem(schema, dataset, k_states, initial, link, fixed_probs)
         problem.frame = as_frame(data)

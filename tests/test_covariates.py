@@ -122,6 +122,14 @@ def test_as_a_spreadsheet_saves_it(frame):
         from_long(pd.read_csv(io.StringIO(frame.to_csv(index=False, sep=";"))))
 
 
+def test_a_term_that_depends_on_other_rows_fits_but_is_not_carried_to_new_ones(frame):
+    res = from_long(frame, transition="~ I(x - x.mean())").fit()
+    assert_same_fit(res, from_long(frame, transition="~ center(x)").fit())
+    for call in (res.get_margeff, lambda: res.probabilities(at={"x": 2}), lambda: res.apply(frame)):
+        with pytest.raises(ValueError, match="depends on the other rows"):
+            call()
+
+
 def test_probabilities_at_raw_covariates(frame):
     res = from_long(frame, transition="~ center(x) + g").fit()
     table = res.probabilities(at={"x": 1.5, "g": "west"})

@@ -21,6 +21,13 @@ ROLES = ("emission", "initial", "transition")
 Triple = tuple[Array, ...]  # one array for each of ROLES
 
 
+def check_states(k_states: Any) -> int:
+    """Refuse a number of states that is not a whole number within the limit."""
+    if check_count("k_states", k_states) > MAX_STATES:
+        raise ValueError(f"k_states is {k_states}, above the limit of {MAX_STATES}.")
+    return int(k_states)
+
+
 @dataclass
 class Structure:
     """Everything that defines a model, apart from its data."""
@@ -34,9 +41,7 @@ class Structure:
     fixed: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.k_states = check_count("k_states", self.k_states)
-        if self.k_states > MAX_STATES:
-            raise ValueError(f"k_states is {self.k_states}, above the limit of {MAX_STATES}.")
+        self.k_states = check_states(self.k_states)
         check_choice("link", self.link, ["multinomial", "ordinal"])
         if self.link == "ordinal" and "emission" in self.fixed:
             raise ValueError(

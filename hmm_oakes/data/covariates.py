@@ -201,6 +201,17 @@ def _optional_rows(recipe: Recipe, frame: pd.DataFrame) -> Array:
         return out
 
 
+def _check_size(component: str, n_columns: int, n_logits: int) -> None:
+    """Refuse a design before its matrix is built."""
+    if not n_columns:
+        raise ValueError(f"The {component} design has 0 columns; it needs at least an intercept.")
+    if n_columns * n_logits > MAX_PARAMS:
+        raise ValueError(
+            f"The {component} design has {n_columns:,} columns for {n_logits:,} logits, which is "
+            f"above the limit of {MAX_PARAMS:,} parameters."
+        )
+
+
 def build_design(
     component: str,
     source: FormulaInput | pd.DataFrame,
@@ -210,6 +221,7 @@ def build_design(
     repeats: Array | None,
     policy: str,
     time_name: Any,
+    n_logits: int,
 ) -> tuple[Recipe, Design]:
     """Evaluate a component's covariates. Without a recipe, learn one from the steps ``used``."""
     raw = source.frame if isinstance(source, FormulaInput) else source
@@ -224,6 +236,7 @@ def build_design(
             "probabilities need it. Fill it in, drop the whole sequence, or pass missing='ffill' "
             "or 'bfill' to take it from an earlier or later occasion of the same sequence."
         )
+    learning = recipe is None
     if recipe is None:
         if not used.any():
             raise ValueError(f"The data hold no {component}s, so these cannot have covariates.")
@@ -234,12 +247,9 @@ def build_design(
                 source.formula, variables, frame[used], repeats, source.env
             )
         else:
+            _check_size(component, frame.shape[1], n_logits)
             recipe = ArrayDesign.learn(frame[used])
-    if not 0 < len(recipe.names) <= MAX_PARAMS:
-        raise ValueError(
-            f"The {component} design has {len(recipe.names):,} columns; it needs at least one, and "
-            f"a model may have at most {MAX_PARAMS:,} parameters."
-        )
+    _check_size(component, len(recipe.names), n_logits)
     if recipe.names == [INTERCEPT]:
         return recipe, Design()
     opens = np.zeros(grid.n_steps, bool)
@@ -252,7 +262,9 @@ def build_design(
         raise ValueError(
             f"The covariate {recipe.names[j]!r} is {show(matrix[i, j])} at {grid.place(steps[i])}."
         )
-    if len(spare):
+    if learning and isinstance(recipe, FormulaDesign):
+        recipe.probe(frame.iloc[steps], matrix)
+    if len(spare) and getattr(recipe, "rowwise", True):
         extra = _optional_rows(recipe, frame.iloc[spare])
         finite = np.isfinite(extra).all(axis=1)
         steps, matrix = np.append(steps, spare[finite]), np.vstack([matrix, extra[finite]])

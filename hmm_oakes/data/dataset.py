@@ -220,9 +220,14 @@ def read_data(
     missing: str = "raise",
     time_name: Any = None,
     long: bool = False,
+    free_states: int = 1,
     like: Schema | None = None,
 ) -> tuple[Schema, Dataset]:
-    """Check and code the caller's data; on the terms of a fitted model, if ``like`` is given."""
+    """Check and code the caller's data; on the terms of a fitted model, if ``like`` is given.
+
+    ``free_states`` is a number of states that certainly have logits of their own. It serves to
+    refuse a design that is too large before it is built.
+    """
     if missing == "drop":
         raise ValueError(
             "missing='drop' would join occasions that are not adjacent. Missing responses need no "
@@ -269,12 +274,17 @@ def read_data(
     recipes: dict[str, Recipe] = {}
     bases = {component: Basis() for component in COMPONENTS}
     repeats = data.frequency if "freq_weights" in weights else None
+    n_logits = {
+        "emission": free_states * (sum(map(len, labels)) - len(labels)) * (free_states > 1),
+        "initial": free_states - 1,
+        "transition": free_states * (free_states - 1),
+    }
     for component in COMPONENTS:
         data.designs[component] = Design()
         if component in sources:
             recipe, design = build_design(
                 component, sources[component], known.get(component), grid, data.used(component),
-                repeats, missing, time_name,
+                repeats, missing, time_name, max(n_logits[component], 1),
             )  # fmt: skip
             if design.codes is not None:
                 recipes[component], data.designs[component] = recipe, design

@@ -128,6 +128,7 @@ class FormulaDesign:
     formula: str
     variables: list[str]
     info: patsy.DesignInfo
+    rowwise: bool = True  # False if a row's value depends on other rows, as with x - x.mean()
 
     @classmethod
     def learn(
@@ -183,8 +184,21 @@ class FormulaDesign:
         codes = [factor.code for factor, about in infos if about.type == "categorical"]
         return {name for code in codes for name in names_in(code)} & set(self.variables)
 
+    def probe(self, frame: pd.DataFrame, matrix: Array) -> None:
+        """Find out whether rows on their own give what they gave among all the others."""
+        for rows in ([0], [len(frame) // 2], [len(frame) - 1, len(frame) // 3]):
+            try:
+                self.rowwise = np.allclose(self.matrix(frame.iloc[rows]), matrix[rows], 1e-9, 1e-12)
+            except ValueError:
+                self.rowwise = False
+
     def matrix(self, frame: pd.DataFrame) -> Array:
         """The design at complete rows of raw covariates."""
+        if not self.rowwise:
+            raise ValueError(
+                f"In {self.formula!r} a row's value depends on the other rows, so it has none at "
+                "new covariates. Use center() or standardize(), or compute the column beforehand."
+            )
         if not self.info.factor_infos:
             return np.ones((len(frame), len(self.names)))
         rows = _for_patsy(frame[self.variables], prune=False)

@@ -119,8 +119,8 @@ class CompiledEM:
         several = sample.symbol_codes.shape[1] > 1
         self.symbol_weight = sample.symbol_weight if several else np.zeros(len(sample.symbol_rows))
         self.longest = int(np.diff(sample.offsets).max())
-        cost = len(sample.symbol) * (len(likelihood.lanes) // 4) ** 2 + sample.symbol_codes.size
-        self.per_call = max(_WORK_PER_CALL // (3 * cost), 1)
+        self.cost = len(sample.symbol) * len(likelihood.lanes) // 4 + sample.symbol_codes.size
+        self.per_call = max(_WORK_PER_CALL // (self.cost * len(likelihood.lanes)), 1)
 
     def __reduce__(self) -> tuple:
         return CompiledEM, (self.likelihood,)

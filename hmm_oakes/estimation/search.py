@@ -123,9 +123,7 @@ class Search:
         """Ten starts for large samples, and up to sixty where they cost next to nothing."""
         if self.parameters.k == 1:
             return 1
-        likelihood = self.runner.likelihood
-        cost = len(likelihood.sample.symbol) + likelihood.sample.symbol_codes.size
-        usual = int(np.clip(100_000 * self.parameters.k // cost // 2, 10, 60))
+        usual = int(np.clip(50_000 * self.parameters.k // self.runner.cost, 10, 60))
         return usual if self.objective.is_plain else min(usual, 24)
 
     def _sorted(self, laws: Triple) -> Triple:

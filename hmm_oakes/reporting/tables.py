@@ -19,7 +19,7 @@ _LATEX = str.maketrans(
 
 def latex(text: str) -> str:
     """Text that LaTeX prints as it stands."""
-    escaped = text.translate(_LATEX).replace("-$>$", r"$\to$").replace("$$", "")
+    escaped = text.translate(_LATEX).replace("-$>$", r"$\to$")
     return "{}" + escaped if escaped[:1] in ("[", "*") else escaped
 
 

@@ -141,6 +141,7 @@ def dump_design(design: FormulaDesign, with_data: bool) -> dict[str, Any]:
         "formula": design.formula,
         "variables": design.variables,
         "names": design.names,
+        "rowwise": design.rowwise,
         "factors": factors,
         "terms": terms,
         "namespace": dump_namespace(namespace, with_data),
@@ -171,6 +172,5 @@ def load_design(saved: dict[str, Any]) -> FormulaDesign:
             )
             for part in term["parts"]
         ]
-    return FormulaDesign(
-        saved["formula"], saved["variables"], patsy.DesignInfo(saved["names"], infos, codings)
-    )
+    info = patsy.DesignInfo(saved["names"], infos, codings)
+    return FormulaDesign(saved["formula"], saved["variables"], info, saved["rowwise"])
