@@ -242,8 +242,11 @@ def test_covariates_that_alone_reveal_the_states():
 
 
 @pytest.mark.parametrize("shape", [(3000, 12), (1, 30_000)])
-def test_a_rehearsal_on_part_of_the_data_finds_the_same_fit(shape, monkeypatch):
-    model = HiddenMarkovCategorical(draw_panel(*shape))
+@pytest.mark.parametrize(
+    "options", [{}, {"formula": "y ~ x", "transition": "~ x"}, {"fixed_probs": {"initial": [1, 0]}}]
+)
+def test_a_search_on_part_of_the_data_finds_the_same_fit(shape, options, monkeypatch):
+    model = from_long(long_frame(draw_panel(*shape)), **options)
     whole = model.fit()
     for module in (em, search):
         monkeypatch.setattr(module, "COMPILED_STEPS", 12_000)

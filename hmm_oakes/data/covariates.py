@@ -1,6 +1,6 @@
-"""Covariates, from formulas or arrays, as distinct design rows and a code for each step."""
+"""Covariates as the caller gives them: through a formula, or as arrays of numbers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,9 @@ import pandas as pd
 import patsy
 
 from ..kernels.arrays import Array
-from ..kernels.duplicates import distinct_rows
-from ..limits import MAX_PARAMS
-from ..messages import listing, show
+from ..messages import listing
 from .basis import INTERCEPT, find_basis
 from .formula import FormulaDesign
-from .grid import Grid
-from .labels import blank_rows
 from .layout import Layout, as_array, check_aligned
 from .per_sequence import owner_of_rows
 
@@ -78,15 +74,6 @@ class ArrayDesign:
 Recipe = FormulaDesign | ArrayDesign
 
 
-@dataclass
-class Design:
-    """One component's covariates on the grid. The initial law has a code for each sequence."""
-
-    matrix: Array = field(default_factory=lambda: np.ones((1, 1)))  # distinct rows
-    codes: Array | None = None  # -1 where covariates are unknown, and so not needed
-    frame: pd.DataFrame | None = None  # the raw covariates, a row for each code in `codes`
-
-
 def read_array(
     name: str, values: Any, layout: Layout, groups: Any, index: Any, like: ArrayDesign | None
 ) -> pd.DataFrame:
@@ -141,138 +128,3 @@ def _column_names(name: str, frame: pd.DataFrame, like: ArrayDesign | None) -> l
     if len(set(names)) < len(names):
         raise ValueError(f"The columns of {name} need distinct names, not {listing(names)}.")
     return names
-
-
-def _source_rows(column: pd.Series, grid: Grid, rows: Array, policy: str) -> Array:
-    """The row from which each step takes a covariate, or -1."""
-    source = np.where(np.append(blank_rows(column), True)[rows], -1, rows)
-    known = source >= 0
-    if known.all():
-        return source
-    steps, first = np.arange(len(rows)), grid.spread(grid.offsets[:-1])
-    before = np.maximum.accumulate(np.where(known, steps, -1))
-    before[before < first] = -1
-    if policy == "ffill":
-        return np.where(before >= 0, source[before], -1)
-    if policy == "bfill":
-        after = np.minimum.accumulate(np.where(known, steps, len(rows))[::-1])[::-1]
-        return np.append(source, -1)[np.where(after < grid.spread(grid.offsets[1:]), after, -1)]
-    if (rows < 0).any():
-        # A covariate that changes within no sequence is known in the gaps too.
-        values = pd.factorize(column)[0][source]
-        follows = known[1:] & (before[:-1] >= first[1:])
-        if (values[1:] == values[before[:-1]])[follows].all():
-            return np.where((rows < 0) & (before >= 0), source[before], source)
-    return source
-
-
-def on_steps(
-    frame: pd.DataFrame, grid: Grid, policy: str, time_name: Any
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Raw covariates moved to the steps, and where they are known. The rest is filler."""
-    rows = grid.row_of_step()
-    columns, known = {}, {}
-    dated = grid.clock is not None and np.diff(grid.clock.ticks).all()  # one label for each tick
-    for name, column in frame.items():
-        if name == time_name and dated and (rows < 0).any():
-            period, labels = grid.periods()
-            known[name] = ~np.asarray(labels.isna())[period]
-            values = pd.Series(labels[np.where(known[name], period, period[0])])
-        else:
-            source = _source_rows(column, grid, rows, policy)
-            known[name] = source >= 0
-            values = column.iloc[np.where(known[name], source, max(source.max(), 0))]
-        columns[name] = values.reset_index(drop=True)
-    index = pd.RangeIndex(grid.n_steps)
-    return pd.DataFrame(columns, index), pd.DataFrame(known, index)
-
-
-def _optional_rows(recipe: Recipe, frame: pd.DataFrame) -> Array:
-    """The design at rows that no likelihood uses: NaN where it cannot be had."""
-    try:
-        return recipe.matrix(frame)
-    except ValueError:  # a level or a spline's range that the rows in use do not reach
-        kinds = frame.groupby(list(frame.columns), observed=True, sort=False).ngroup().to_numpy()
-        if kinds.max() == 0:
-            return np.full((len(frame), len(recipe.names)), np.nan)
-        out = np.empty((len(frame), len(recipe.names)))
-        for half in (kinds <= kinds.max() // 2, kinds > kinds.max() // 2):
-            out[half] = _optional_rows(recipe, frame[half])
-        return out
-
-
-def _check_size(component: str, n_columns: int, n_logits: int) -> None:
-    """Refuse a design before its matrix is built."""
-    if not n_columns:
-        raise ValueError(f"The {component} design has 0 columns; it needs at least an intercept.")
-    if n_columns * n_logits > MAX_PARAMS:
-        raise ValueError(
-            f"The {component} design has {n_columns:,} columns for {n_logits:,} logits, which is "
-            f"above the limit of {MAX_PARAMS:,} parameters."
-        )
-
-
-def build_design(
-    component: str,
-    source: FormulaInput | pd.DataFrame,
-    recipe: Recipe | None,
-    grid: Grid,
-    used: Array,
-    repeats: Array | None,
-    policy: str,
-    time_name: Any,
-    n_logits: int,
-) -> tuple[Recipe, Design]:
-    """Evaluate a component's covariates. Without a recipe, learn one from the steps ``used``."""
-    raw = source.frame if isinstance(source, FormulaInput) else source
-    raw = raw if recipe is None else raw[recipe.variables]
-    frame, known = on_steps(raw, grid, policy, time_name)
-    complete = known.all(axis=1).to_numpy()
-    if (used & ~complete).any():
-        step = int((used & ~complete).argmax())
-        name = known.columns[known.iloc[step].to_numpy().argmin()]
-        raise ValueError(
-            f"The covariate {name!r} is missing at {grid.place(step)}, where the {component} "
-            "probabilities need it. Fill it in, drop the whole sequence, or pass missing='ffill' "
-            "or 'bfill' to take it from an earlier or later occasion of the same sequence."
-        )
-    learning = recipe is None
-    if recipe is None:
-        if not used.any():
-            raise ValueError(f"The data hold no {component}s, so these cannot have covariates.")
-        if isinstance(source, FormulaInput):
-            repeats = None if repeats is None else grid.spread(repeats)[used]
-            variables = list(raw.columns)
-            recipe = FormulaDesign.learn(
-                source.formula, variables, frame[used], repeats, source.env
-            )
-        else:
-            _check_size(component, frame.shape[1], n_logits)
-            recipe = ArrayDesign.learn(frame[used])
-    _check_size(component, len(recipe.names), n_logits)
-    if recipe.names == [INTERCEPT]:
-        return recipe, Design()
-    opens = np.zeros(grid.n_steps, bool)
-    opens[grid.offsets[:-1]] = True
-    applies = {"initial": opens, "transition": ~opens}.get(component, np.ones_like(opens))
-    steps, spare = np.flatnonzero(used), np.flatnonzero(applies & complete & ~used)
-    matrix = recipe.matrix(frame.iloc[steps]) if len(steps) else np.zeros((0, len(recipe.names)))
-    if not np.isfinite(matrix).all():
-        i, j = np.argwhere(~np.isfinite(matrix))[0]
-        raise ValueError(
-            f"The covariate {recipe.names[j]!r} is {show(matrix[i, j])} at {grid.place(steps[i])}."
-        )
-    if learning and isinstance(recipe, FormulaDesign):
-        recipe.probe(frame.iloc[steps], matrix)
-    if len(spare) and getattr(recipe, "rowwise", True):
-        extra = _optional_rows(recipe, frame.iloc[spare])
-        finite = np.isfinite(extra).all(axis=1)
-        steps, matrix = np.append(steps, spare[finite]), np.vstack([matrix, extra[finite]])
-    kind, first = distinct_rows(matrix + 0.0)  # adding zero turns -0.0 into 0.0
-    codes = np.full(grid.n_steps, -1, np.int32)
-    codes[steps] = kind
-    matrix = matrix[first] if len(first) else np.zeros((1, len(recipe.names)))
-    frame = frame[recipe.variables].where(known[recipe.variables])
-    if component == "initial":
-        codes, frame = codes[opens], frame[opens].reset_index(drop=True)
-    return recipe, Design(matrix, codes, frame)

@@ -15,12 +15,11 @@ from .clock import Clock
 from .covariates import (
     ARGUMENTS,
     COMPONENTS,
-    Design,
     FormulaInput,
     Recipe,
-    build_design,
     read_array,
 )
+from .designs import Design, build_design
 from .grid import Grid, build_grid
 from .labels import blank_rows
 from .layout import Responses, read_responses
@@ -273,7 +272,6 @@ def read_data(
         data.sampling = sampling / np.average(sampling, weights=data.frequency * (data.lengths > 0))
     recipes: dict[str, Recipe] = {}
     bases = {component: Basis() for component in COMPONENTS}
-    repeats = data.frequency if "freq_weights" in weights else None
     n_logits = {
         "emission": free_states * (sum(map(len, labels)) - len(labels)) * (free_states > 1),
         "initial": free_states - 1,
@@ -284,7 +282,7 @@ def read_data(
         if component in sources:
             recipe, design = build_design(
                 component, sources[component], known.get(component), grid, data.used(component),
-                repeats, missing, time_name, max(n_logits[component], 1),
+                data.frequency, missing, time_name, max(n_logits[component], 1),
             )  # fmt: skip
             if design.codes is not None:
                 recipes[component], data.designs[component] = recipe, design

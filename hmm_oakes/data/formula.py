@@ -134,14 +134,14 @@ class FormulaDesign:
     def learn(
         cls,
         formula: str,
-        variables: list[str],
         frame: pd.DataFrame,
-        repeats: Array | None,
+        repeats: Array,
+        n_rows: int,
         env: patsy.EvalEnvironment,
     ) -> "FormulaDesign":
-        """Fix a design on complete rows, each of which stands for ``repeats`` rows."""
+        """Fix a design on complete rows, which stand for ``repeats`` each; ``n_rows`` came in."""
         terms = parse("formula", formula).rhs_termlist
-        frame = _for_patsy(frame[variables], prune=True)
+        frame = _for_patsy(frame, prune=True)
         codes = {factor.code for term in terms for factor in term.factors}
         for name, column in frame.items():
             if column.dtype.kind == "O":
@@ -158,14 +158,14 @@ class FormulaDesign:
 
         info = build(frame)
         learns = any(factor.state["transforms"] for factor in info.factor_infos.values())
-        if learns and repeats is not None and not (repeats % 1).any():
-            if repeats.sum() > MAX_ADDED_STEPS:
+        if learns and repeats.max() > 1:
+            if repeats.sum() - n_rows > MAX_ADDED_STEPS:
                 raise ValueError(
                     f"{formula!r} learns from its rows, and the frequency weights stand for over "
                     f"{MAX_ADDED_STEPS:,} of them. Centre the covariates or set the knots yourself."
                 )
             info = build(frame.iloc[np.repeat(np.arange(len(frame)), repeats.astype(int))])
-        return cls(formula, variables, info)
+        return cls(formula, list(frame.columns), info)
 
     @property
     def names(self) -> list[str]:
@@ -184,13 +184,15 @@ class FormulaDesign:
         codes = [factor.code for factor, about in infos if about.type == "categorical"]
         return {name for code in codes for name in names_in(code)} & set(self.variables)
 
-    def probe(self, frame: pd.DataFrame, matrix: Array) -> None:
-        """Find out whether rows on their own give what they gave among all the others."""
-        for rows in ([0], [len(frame) // 2], [len(frame) - 1, len(frame) // 3]):
-            try:
-                self.rowwise = np.allclose(self.matrix(frame.iloc[rows]), matrix[rows], 1e-9, 1e-12)
-            except ValueError:
-                self.rowwise = False
+    def is_rowwise(self, frame: pd.DataFrame, matrix: Array) -> bool:
+        """Whether rows on their own give what they gave among all the others."""
+        try:
+            return all(
+                np.allclose(self.matrix(frame.iloc[rows]), matrix[rows], 1e-9, 1e-12, True)
+                for rows in ([0], [len(frame) // 2], [len(frame) - 1, len(frame) // 3])
+            )
+        except ValueError:
+            return False
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         """The design at complete rows of raw covariates."""

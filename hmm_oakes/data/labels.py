@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.arrays import Array
+from ..kernels.duplicates import distinct_rows
 from ..messages import listing, show
 
 _CHUNK = 1 << 21
@@ -71,6 +72,14 @@ def recode(codes: Array, table: Any) -> Array:
     for start in range(0, len(codes), _CHUNK):
         out[start : start + _CHUNK] = lookup[codes[start : start + _CHUNK]]
     return out
+
+
+def distinct_frame_rows(frame: pd.DataFrame) -> tuple[Array, Array]:
+    """Number a frame's rows by their values. Also returns the first row with each number."""
+    codes = np.zeros((len(frame), frame.shape[1] + 1), np.int32)
+    for j in range(frame.shape[1]):
+        codes[:, j] = pd.factorize(frame.iloc[:, j])[0]
+    return distinct_rows(codes)
 
 
 def as_number(value: Any) -> float | None:

@@ -75,8 +75,8 @@ class Sample:
         counts = np.zeros(len(self.symbol_rows))
         for task in self.partition.tasks:
             pieces, rows = task.pieces, task.rows[2]
-            own = np.bincount(pieces.symbol, np.repeat(pieces.weight, np.diff(pieces.bounds)))
-            counts[np.arange(len(own)) if rows is None else rows] += own
+            weights = np.repeat(pieces.weight, np.diff(pieces.bounds))
+            counts[rows] += np.bincount(pieces.symbol, weights, len(counts[rows]))
         return counts
 
     @cached_property
@@ -107,6 +107,24 @@ class Sample:
         return replace(
             self, offsets=offsets, weight=weight, origin=origin, symbol=symbol, move=move
         )
+
+    def compacted(self) -> "Sample":
+        """The same sequences, without the symbols and design rows that they do not use."""
+
+        def renumber(codes: Array) -> tuple[Array, Array]:
+            used, new = np.unique(codes, return_inverse=True)
+            return used if len(used) else np.zeros(1, int), new.astype(np.int32)
+
+        symbols, symbol = renumber(self.symbol)
+        used, codes = zip(
+            *map(renumber, (self.symbol_rows[symbols], self.origin, self.move)), strict=True
+        )
+        usage = [own[rows] + 1e-300 for own, rows in zip(self.usage, used, strict=True)]
+        return Sample(
+            self.offsets, self.weight, codes[1], symbol, codes[2], self.symbol_codes[symbols], codes[0],
+            tuple(z[rows] for z, rows in zip(self.designs, used, strict=True)),
+            tuple(own / own.sum() for own in usage),
+        )  # fmt: skip
 
     def reweighted(self, weight: Array) -> "Sample":
         """The sequences to which new weights give any, with those weights."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..components.parameters import Triple
 from ..kernels.arrays import Array
+from .em import softened
 from .likelihood import Expectation
 from .objective import Objective
 
@@ -95,3 +96,12 @@ class Cells:
 def spread_counts(cells: Triple, total: float) -> Triple:
     """Counts that put ``total`` on the marked rows of each group and outcome."""
     return tuple(total * own / np.maximum(own.sum(axis=2, keepdims=True), 1) for own in cells)
+
+
+def interior_start(objective: Objective, x: Array) -> Array:
+    """``x`` with its probabilities at zero lifted, so that a new climb can move them."""
+    at = objective.likelihood.expect(x)
+    cells = Cells.find(objective, at)
+    if not cells.any_dead:
+        return x
+    return softened(objective, at, spread_counts(cells.dead, 0.3 * objective.unit))

@@ -8,7 +8,7 @@ import numpy as np
 from ..components.parameters import Triple
 from ..kernels.arrays import Array, Counts, Gradients, aligned_zeros, zero_counts
 from ..kernels.information import TAPE, score_moments, step_scores
-from ..kernels.partition import Partition, Task, add_counts
+from ..kernels.partition import Partition, Rows, Task, add_counts
 from .likelihood import Expectation, Likelihood
 
 # Numbers in one task's gradient tables. Tasks are cut short enough to stay within it, so memory
@@ -57,12 +57,12 @@ class Oakes:
             return usual
         return sample.cut(max(_TABLE_BUDGET // int(per_row[large].sum()), 64))
 
-    def _gradients(self, x: Array, probs: Triple, rows: tuple[Array | None, ...]) -> Gradients:
+    def _gradients(self, x: Array, probs: Triple, rows: tuple[Rows, ...]) -> Gradients:
         """The gradient tables, for some rows of the initial, transition and emission tables."""
         sample, k = self.likelihood.sample, self.k
         components = self.likelihood.parameters.components
         starts, moves, symbols = (
-            np.arange(size) if own is None else own
+            np.arange(*own.indices(size)) if isinstance(own, slice) else own
             for own, size in zip(rows, sample.partition.table_sizes, strict=True)
         )
 
@@ -90,9 +90,12 @@ class Oakes:
 
     def _gradients_by_task(self, x: Array, probs: Triple) -> Callable[[Task], Gradients]:
         """A function from a task to its gradient tables, which small tables share."""
-        if any(rows is not None for rows in self.partition.tasks[0].rows):
+        whole = (slice(None),) * 3
+        if not all(
+            isinstance(rows, slice) and rows == whole[0] for rows in self.partition.tasks[0].rows
+        ):
             return lambda task: self._gradients(x, probs, task.rows)
-        shared = self._gradients(x, probs, (None, None, None))
+        shared = self._gradients(x, probs, whole)
         return lambda task: shared
 
     def _tapes(self, slots: int) -> tuple[Array, Array]:

@@ -70,6 +70,7 @@ def optimise(
         search = Search(objective, settings, rng)
         search.add_points(given)
         search.add_starts((settings.n_starts or search.usual_starts() + len(given)) - len(given))
+        search.promote()
         climb = Climb(max(search.candidates, key=lambda c: c.climb.value).climb.x)
     report: dict[str, Any] = {}
     maxiter, size = settings.maxiter, len(objective.reduce(climb.x))

@@ -9,15 +9,16 @@ import numpy as np
 
 from ..components.logit import reorder
 from ..components.parameters import ROLES, Parameters, Triple
-from ..data.sample import Sample
 from ..kernels.arrays import Array
 from ..parallel import NoBar, job_map
+from .boundary import interior_start
 from .em import COMPILED_STEPS, CompiledEM, Watcher, is_compiled, run_em, stack_laws
 from .likelihood import Likelihood
 from .newton import TIE, finish
 from .objective import Climb, Objective
 from .order import rising_order
 from .starts import blurred, draw_starts, impose, margins, random_slopes
+from .subsample import subsample
 
 DEFAULT_MAXITER = 2000
 DEFAULT_TOL = 1e-14
@@ -69,17 +70,6 @@ def in_order(objective: Objective, climb: Climb) -> Climb:
     return replace(climb, x=parameters.relabel(climb.x, order, parameters), moments=None)
 
 
-def _subsample(sample: Sample, n_steps: int, rng: np.random.Generator) -> Sample:
-    """About ``n_steps`` of a large sample, in random pieces."""
-    pieces = sample.partition.pieces
-    share = n_steps / len(sample.symbol)
-    chance = np.minimum(share * pieces.weight / pieces.weight.mean(), 1)
-    chosen = np.flatnonzero(rng.random(len(chance)) < chance)
-    starts, weight = pieces.bounds[chosen], (pieces.weight / chance * share)[chosen]
-    origin = np.maximum(pieces.origin[chosen], 0)
-    return sample.runs(starts, pieces.bounds[chosen + 1] - starts, weight, origin)
-
-
 def _rehearse(runner: CompiledEM, maxiter: int, batch: Array) -> list[tuple[Array, Climb]]:
     """Run a batch of starts to a loose convergence."""
     out = []
@@ -93,26 +83,23 @@ def _rehearse(runner: CompiledEM, maxiter: int, batch: Array) -> list[tuple[Arra
 class Search:
     """Runs starts in stages, and merges those that meet.
 
-    Starts first run on a *rehearsal*: the model without covariates or links, on at most a few
-    hundred thousand steps, where EM is compiled. Those that end apart go on in the real model.
-    Covariates can create maxima that the rehearsal lacks, so some starts skip it. Newton steps
-    finish every candidate that could still be the best.
+    Starts first run on a *rehearsal*: the model without covariates or links, where EM is
+    compiled. Those that end apart go on in the real model. Covariates can create maxima that the
+    rehearsal lacks, so some starts skip it. Newton steps finish every candidate that could still
+    be the best. For a large sample all this happens on a part of it, until `promote`.
     """
 
     def __init__(self, objective: Objective, settings: Settings, rng: np.random.Generator) -> None:
-        self.objective, self.settings, self.rng = objective, settings, rng
+        self.whole, self.settings, self.rng = objective, settings, rng
         self.parameters, sample = objective.likelihood.parameters, objective.likelihood.sample
-        structure = self.parameters.structure.plain()
-        self.large = len(sample.symbol) > COMPILED_STEPS
-        if self.large:
-            if sample.partition.n_seams:  # pieces from within a series ignore its initial law
-                fixed = {role: t for role, t in structure.fixed.items() if role != "initial"}
-                structure = replace(structure, fixed=fixed)
-            sample = _subsample(sample, COMPILED_STEPS // 2, rng)
-        if self.parameters.structure.has_covariates:
+        structure = self.parameters.structure
+        if len(sample.symbol) > COMPILED_STEPS:
+            sample = subsample(sample, COMPILED_STEPS // 2, "initial" in structure.fixed, rng)
+            objective = Objective(Likelihood(self.parameters, sample), objective.restriction)
+        self.objective, self.is_real = objective, objective.is_plain
+        if structure.has_covariates:
             sample = sample.without_covariates()
-        self.is_real = objective.is_plain and not self.large
-        self.plain = self.parameters if self.is_real else Parameters(structure)
+        self.plain = self.parameters if self.is_real else Parameters(structure.plain())
         self.runner = CompiledEM(Likelihood(self.plain, sample))
         self.shares = margins(self.plain, sample)
         self.rehearsed: list[tuple[Array, float, Candidate]] = []
@@ -174,10 +161,6 @@ class Search:
         rehearse = partial(_rehearse, self.runner, self.settings.maxiter)
         runs = job_map(rehearse, batches, self.settings.n_jobs, self.settings.bar, threads=True)
         merged = self._merge_rehearsals(list(itertools.chain(*runs)))
-        if self.large and merged:
-            # On the whole sample each iteration is dear, so drop what was clearly worse.
-            best = max(value for _, value, _ in self.rehearsed)
-            merged = [c for c in merged if c.climb.value > best - 20 * self.objective.unit][:4]
         if self.is_real:
             self.candidates += merged
         self._explore(fresh if self.is_real else merged + fresh)
@@ -208,6 +191,28 @@ class Search:
         for candidate, climb in zip(fresh, climbs, strict=True):
             candidate.climb = in_order(self.objective, climb)
         self.candidates += fresh
+
+    def promote(self) -> bool:
+        """Go on from a part of the sample to the whole, with the best few distinct maxima."""
+        if self.objective is self.whole:
+            return False
+        ranked = sorted(self.candidates, key=lambda c: -c.climb.value)
+        if self.whole.restriction is not None:
+            ranked.sort(key=lambda c: c is not self.candidates[0])
+        kept: list[Candidate] = []
+        best, unit = max(c.climb.value for c in ranked), self.objective.unit
+        for candidate in ranked:
+            value = candidate.climb.value
+            if same := [c for c in kept if abs(c.climb.value - value) < AGREE * unit]:
+                same[0].starts += candidate.starts
+            elif not kept or (len(kept) < 4 and value > best - 20 * unit):
+                kept.append(Candidate(candidate.climb, candidate.starts))
+        self.objective, self.candidates = self.whole, []
+        for candidate in kept:
+            x = interior_start(self.whole, candidate.climb.x)
+            candidate.climb = Climb(x, em_iterations=candidate.climb.iterations)
+        self._explore(kept)
+        return True
 
     def _has_order(self, climb: Climb) -> bool:
         laws = self.objective.likelihood.mean_probs(climb.x)
@@ -283,8 +288,10 @@ def maximise(
         search.add_freed()
     search.add_starts(wanted - search.n_starts)
     climb, agreed = search.best()
-    for _ in range(0 if settings.n_starts or wanted == 1 or search.large else 2):
+    for _ in range(0 if settings.n_starts or wanted == 1 else 2):
         if agreed < 3 and climb.converged:
             search.add_starts(wanted)
             climb, agreed = search.best()
+    if search.promote():
+        climb, agreed = search.best()
     return climb, search.n_starts, agreed

@@ -12,8 +12,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 from ..components.logit import Logit
 from ..components.parameters import Parameters, Triple
 from ..data.sample import Panel, Sample
-from ..estimation.boundary import Cells, spread_counts
-from ..estimation.em import is_compiled, run_em, softened
+from ..estimation.boundary import Cells, interior_start
+from ..estimation.em import is_compiled, run_em
 from ..estimation.likelihood import Likelihood
 from ..estimation.newton import TIE, finish
 from ..estimation.objective import Climb, Objective
@@ -29,15 +29,6 @@ from .probabilities import cell_table, figures, flatten, labelled, unflatten
 from .uncertainty import UNIDENTIFIED
 
 Draw = Callable[[np.random.Generator], Sample]
-
-
-def interior_start(objective: Objective, x: Array) -> Array:
-    """``x`` with its probabilities at zero lifted, so that a new climb can move them."""
-    at = objective.likelihood.expect(x)
-    cells = Cells.find(objective, at)
-    if not cells.any_dead:
-        return x
-    return softened(objective, at, spread_counts(cells.dead, 0.3 * objective.unit))
 
 
 def refit(objective: Objective, start: Array) -> Climb:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ..estimation.boundary import interior_start
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.optimizers import METHODS, optimise
 from ..estimation.problem import Problem
@@ -14,7 +15,6 @@ from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, as_generator, check_choice, check_count, listing, warn
 from ..parallel import NoBar, one_blas_thread, progress
 from ..prediction.posterior import check_possible, check_precision
-from .bootstrap import interior_start
 from .covariance import choose_covariance
 from .estimate import Estimate
 from .wald import read_hypothesis

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..components.parameters import ROLES, Parameters, Triple
+from ..data.labels import distinct_frame_rows
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import listing
@@ -119,9 +120,8 @@ def sample_rows(problem: Problem, role: str) -> tuple[pd.DataFrame, Array]:
     frame, use = problem.data.designs[role].frame, problem.data.use(role)
     assert frame is not None
     frame = frame[use > 0]
-    kind = frame.groupby(list(frame.columns), observed=True, sort=False).ngroup().to_numpy()
-    shares = np.bincount(kind, use[use > 0]) / use.sum()
-    return frame.iloc[np.unique(kind, return_index=True)[1]], shares
+    kind, first = distinct_frame_rows(frame)
+    return frame.iloc[first], np.bincount(kind, use[use > 0]) / use.sum()
 
 
 def whitened(problem: Problem, role: str, frame: pd.DataFrame) -> Array:

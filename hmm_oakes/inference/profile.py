@@ -14,7 +14,7 @@ from scipy.special import expit, ndtri
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..components.parameters import ROLES
-from ..estimation.boundary import Cells
+from ..estimation.boundary import Cells, interior_start
 from ..estimation.em import run_em, softened
 from ..estimation.likelihood import Likelihood
 from ..estimation.newton import run_newton
@@ -23,7 +23,6 @@ from ..estimation.order import matching_order
 from ..kernels.arrays import Array
 from ..messages import check_alpha, check_choice, listing, warn
 from ..parallel import job_map, progress
-from .bootstrap import interior_start
 from .estimate import Estimate, in_all_parameters
 from .identification import parameter_gradients
 from .likelihood_ratio import check_likelihood

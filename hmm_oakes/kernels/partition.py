@@ -17,6 +17,8 @@ PIECE = 2048
 _LEAST_TASK = 12_000
 _MOST_TASK = 1 << 20
 
+Rows = Array | slice
+
 
 class Task(NamedTuple):
     """A run of pieces. Where a table is large, the task numbers the rows it uses afresh."""
@@ -24,13 +26,13 @@ class Task(NamedTuple):
     pieces: Pieces
     first_piece: int
     first_step: int
-    rows: tuple[Array | None, ...]  # its rows of the initial, transition and emission tables
+    rows: tuple[Rows, ...]  # its rows of the initial, transition and emission tables
 
     def tables(self, tables: Tables) -> Tables:
         """The task's own rows of the tables."""
         initial, moves, symbols = self.rows
         picks = zip(tables, (initial, moves, moves, symbols), strict=True)
-        return Tables(*(table if rows is None else table[rows] for table, rows in picks))
+        return Tables(*(table[rows] for table, rows in picks))
 
     def slices(self, size: int) -> Iterator[Pieces]:
         """The task's pieces, in runs of about ``size`` steps."""
@@ -95,18 +97,28 @@ class Partition:
         self.n_seams = len(bounds) - len(offsets)
         self.pieces = Pieces(bounds, origin.astype(np.int32), weight, symbol, move)
 
+    def _renumbered(self, codes: Array, size: int) -> tuple[Array, Rows]:
+        """A task's codes for its own rows of a table, and those rows: a slice if they are dense."""
+        if not len(codes) or 8 * size <= self.task_steps:
+            return codes, slice(None)
+        if codes.max() < 0:
+            return codes, slice(1)
+        low, high = int(codes[codes >= 0].min()), int(codes.max()) + 1
+        if high - low <= 1.25 * len(codes):
+            return np.where(codes < 0, codes, codes - low), slice(low, high)
+        used, local = np.unique(np.maximum(codes, low), return_inverse=True)
+        return np.where(codes < 0, codes, local).astype(np.int32), used
+
     def _task(self, start: int, stop: int) -> Task:
         bounds, origin, weight, symbol, move = _own_steps(_between(self.pieces, start, stop))
-        own, rows = [], []
-        for codes, size in zip((origin, move, symbol), self.table_sizes, strict=True):
-            used = None
-            if len(codes) and 8 * size > self.task_steps:
-                used, local = np.unique(np.maximum(codes, 0), return_inverse=True)
-                codes = np.where(codes < 0, codes, local).astype(np.int32)
-            own.append(codes)
-            rows.append(used)
+        if len(move):  # an opening step has no move, so its code must not widen the task's rows
+            move = move.copy()
+            opening = bounds[:-1][origin[:-1] >= 0]
+            move[opening] = move.max()
+        pairs = zip((origin, move, symbol), self.table_sizes, strict=True)
+        own, rows = zip(*(self._renumbered(codes, size) for codes, size in pairs), strict=True)
         pieces = Pieces(bounds, own[0], weight, own[2], own[1])
-        return Task(pieces, start, int(self.pieces.bounds[start]), tuple(rows))
+        return Task(pieces, start, int(self.pieces.bounds[start]), rows)
 
     @cached_property
     def tasks(self) -> list[Task]:
@@ -182,4 +194,4 @@ class Partition:
 def add_counts(counts: Counts, own: Counts, task: Task) -> None:
     """Add a task's counts to the totals."""
     for whole, part, rows in zip(counts, own, task.rows, strict=True):
-        whole[slice(None) if rows is None else rows] += part
+        whole[rows] += part

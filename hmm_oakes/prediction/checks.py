@@ -9,9 +9,10 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from ..components.parameters import Parameters, Triple
 from ..data.sample import Panel, Sample, run_steps
+from ..estimation.boundary import interior_start
 from ..estimation.likelihood import Likelihood
 from ..estimation.objective import Objective
-from ..inference.bootstrap import Draw, interior_start, parametric_draw, refit, replicate
+from ..inference.bootstrap import Draw, parametric_draw, refit, replicate
 from ..inference.estimate import Estimate
 from ..inference.likelihood_ratio import LikelihoodTest, check_likelihood
 from ..kernels.arrays import Array

@@ -11,8 +11,9 @@ from typing import Any
 from ..components.parameters import ROLES, Structure
 from ..data.basis import Basis
 from ..data.clock import Clock
-from ..data.covariates import ArrayDesign, Design
+from ..data.covariates import ArrayDesign
 from ..data.dataset import Dataset, Schema
+from ..data.designs import Design
 from ..data.grid import Grid
 from ..data.layout import Layout
 from ..estimation.objective import Restriction
