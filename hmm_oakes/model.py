@@ -12,6 +12,7 @@ from .components.parameters import Structure, check_states
 from .data.dataset import Dataset, Schema, read_data
 from .data.frames import KEYS, as_frame, read_frame
 from .data.new_data import read_new_data
+from .estimation.filtering import Filter, check_possible, check_precision
 from .estimation.likelihood import Expectation
 from .estimation.objective import Objective
 from .estimation.problem import Problem
@@ -21,7 +22,7 @@ from .inference.estimate import Estimate
 from .kernels.arrays import Array
 from .messages import as_generator, check_choice, listing
 from .parallel import one_blas_thread
-from .prediction import forecast, posterior, simulation
+from .prediction import by_row, forecast, simulation
 from .results import HiddenMarkovResults
 from .storage import state
 
@@ -228,7 +229,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
     def _x(self, params: Any) -> Array:
         if not self._possible:
-            posterior.check_possible(self._problem)
+            check_possible(self._problem)
             self._possible = True
         return self._problem.parameters.read(params)
 
@@ -236,13 +237,13 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         """The log-likelihood at any parameters."""
         x = self._x(params)
         llf = self._problem.likelihood.loglike(x)
-        posterior.check_precision(self._problem, x, llf)
+        check_precision(self._problem, x, llf)
         return llf
 
     def loglikeobs(self, params: Any) -> Array:
         """The weighted log f(y_t | past) of each input occasion; wide input is read row by row."""
-        return posterior.weighted_rows(
-            self._problem, posterior.Filter(self._problem, self._x(params)).loglikes()
+        return by_row.weighted_rows(
+            self._problem, Filter(self._problem, self._x(params)).loglikes()
         )
 
     def nloglikeobs(self, params: Any) -> Array:
@@ -251,8 +252,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
     def _checked(self, at: Expectation) -> Expectation:
         if not np.isfinite(at.llf):
-            posterior.check_possible(self._problem, at.x)
-        posterior.check_precision(self._problem, at.x, at.llf)
+            check_possible(self._problem, at.x)
+        check_precision(self._problem, at.x, at.llf)
         return at
 
     def score(self, params: Any) -> Array:
@@ -264,8 +265,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
     def score_obs(self, params: Any) -> Array:
         """The exact gradient of `loglikeobs`: (occasions, parameters)."""
-        return posterior.weighted_rows(
-            self._problem, posterior.step_scores(self._problem, self._x(params))
+        return by_row.weighted_rows(
+            self._problem, by_row.step_scores(self._problem, self._x(params))
         )
 
     def oakes_terms(self, params: Any) -> tuple[Array, Array]:
@@ -368,7 +369,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         model = self if exog is None and not kwargs else self._on_new_data(exog, **kwargs)
         predict, columns = forecast.one_step(model._problem, which)
         x = model._x(params)
-        posterior.check_possible(model._problem, x)
+        check_possible(model._problem, x)
         return pd.DataFrame(predict(x), model._problem.data.grid.layout.index, columns)
 
     def simulate(

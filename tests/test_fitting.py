@@ -197,6 +197,15 @@ def test_identity_emissions_give_the_markov_chain():
     assert_allclose(res.transition_probs_se, np.sqrt(shares * (1 - shares) / totals))
 
 
+def test_a_change_point_in_a_long_series():
+    rng = np.random.default_rng(0)
+    y = rng.random(9000) < np.where(np.arange(9000) < 3000, 0.9, 0.2)
+    fixed = {"transition": [[nan, nan], [0, 1]], "initial": [1, 0]}
+    res = HiddenMarkovCategorical(y, fixed_probs=fixed).fit()
+    assert abs(res.decode().sum() - 6000) < 10
+    assert res.bse["trans[0->1]"] == pytest.approx(1, rel=0.01)
+
+
 def test_a_model_with_nothing_free():
     fixed = {"emission": [[0.7, 0.2, 0.1]]}
     wide = draw_panel(20)

@@ -115,6 +115,10 @@ def test_every_kind_of_missing_response(blank):
     assert (model.loglikeobs(params)[holes.ravel()] == 0).all()
 
 
+def test_a_series_that_begins_with_a_masked_value():
+    assert HiddenMarkovCategorical(np.ma.masked_equal([9, 0, 1, 1], 9)).nobs == 3
+
+
 def test_a_comparison_in_the_formula_keeps_missing_missing(frame):
     frame["y"] = frame["y"].where(frame.index % 7 > 0)
     assert from_long(frame, "I(y > 0) ~ 1").nobs == frame["y"].count()

@@ -38,6 +38,15 @@ def test_the_readme_shows_what_its_example_prints(capsys):
             assert line.split() in printed
 
 
+def test_imports_run_one_way():
+    layers = (
+        "kernels data components estimation inference prediction reporting storage results".split()
+    )
+    for i, layer in enumerate(layers):
+        for path in (ROOT / "hmm_oakes" / layer).glob("*.py"):
+            assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(layers[i:]), path
+
+
 def test_every_public_name_is_in_the_manual():
     manual = (ROOT / "docs" / "api.rst").read_text()
     listed = re.findall(r"auto(?:class|function|exception):: (\w+)", manual)

@@ -1,12 +1,14 @@
 """Decoding, forecasts, simulation and checks of fit."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from hmm_oakes import HiddenMarkovCategorical
+from hmm_oakes import HiddenMarkovCategorical, IdentificationWarning
 
 from .support.configurations import BY_NAME
 from .support.oracle import Oracle
@@ -96,6 +98,15 @@ def test_apply(config):
 def test_new_data_with_an_unseen_category():
     with pytest.raises(ValueError, match="Item 'y' has the value 7 at sequence 0, occasion 1"):
         HiddenMarkovCategorical(draw_panel()).fit().apply([[0, 7]])
+
+
+def test_new_data_that_need_an_estimated_zero():
+    res = quiet_fit(HiddenMarkovCategorical(draw_panel(), categories=range(4)))
+    with pytest.warns(IdentificationWarning, match=r"put at zero.*emit\[y=3\|0\]"):
+        res.apply([[0, 3]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert res.apply([[0, 2]]).llf < 0
 
 
 def test_prediction_errors_are_the_delta_method():

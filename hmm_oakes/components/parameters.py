@@ -205,10 +205,8 @@ class Parameters:
 
     def read(self, params: Any, name: str = "params") -> Array:
         """The caller's parameters, checked, in whitened coordinates."""
-        if isinstance(params, pd.Series) and params.index.inferred_type == "string":
-            if absent := [own for own in self.names if own not in params.index]:
-                raise ValueError(f"{name} lacks {listing(absent)}.")
-            params = params[self.names] if len(params) == self.size else params
+        if isinstance(params, pd.Series) and set(params.index) == set(self.names):
+            params = params[self.names]  # any other labels leave it to be read by position
         if np.iscomplexobj(params):
             raise TypeError(f"{name} must be real. Use score and hessian, not complex steps.")
         values = np.array(params, dtype=float)

@@ -80,7 +80,7 @@ def as_array(values: Any) -> Array:
 
 
 def _is_sequence(value: Any) -> bool:
-    return isinstance(value, (list, tuple, np.ndarray, pd.Series, pd.DataFrame, pd.Categorical))
+    return isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0
 
 
 def _pool(parts: list[Any]) -> Any:

@@ -121,7 +121,8 @@ class Sample:
         )
         usage = [own[rows] + 1e-300 for own, rows in zip(self.usage, used, strict=True)]
         return Sample(
-            self.offsets, self.weight, codes[1], symbol, codes[2], self.symbol_codes[symbols], codes[0],
+            self.offsets, self.weight, codes[1], symbol, codes[2],
+            self.symbol_codes[symbols], codes[0],
             tuple(z[rows] for z, rows in zip(self.designs, used, strict=True)),
             tuple(own / own.sum() for own in usage),
         )  # fmt: skip

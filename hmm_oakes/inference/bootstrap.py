@@ -13,16 +13,16 @@ from ..components.logit import Logit
 from ..components.parameters import Parameters, Triple
 from ..data.sample import Panel, Sample
 from ..estimation.boundary import Cells, interior_start
+from ..estimation.draws import simulate_panel, unit_panel, whole_frequencies
 from ..estimation.em import is_compiled, run_em
 from ..estimation.likelihood import Likelihood
 from ..estimation.newton import TIE, finish
-from ..estimation.objective import Climb, Objective
+from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.order import matching_order
 from ..estimation.search import DEFAULT_MAXITER, Settings, climb_from
 from ..kernels.arrays import Array
 from ..messages import check_alpha, check_choice, check_count, warn
 from ..parallel import job_map, progress
-from ..prediction.simulation import simulate_panel, unit_panel, whole_frequencies
 from .estimate import Estimate
 from .identification import parameter_gradients
 from .probabilities import cell_table, figures, flatten, labelled, unflatten
@@ -126,29 +126,38 @@ def _infinite(objective: Objective, x: Array, laws: tuple[Array, ...]) -> Array:
 
 
 @dataclass
-class _Replicate:
-    """Draws one sample, refits it, and numbers its states like those of the estimate."""
+class Replicate:
+    """Draws one sample, refits it, and returns what ``report`` makes of the maximum."""
 
     draw: Draw
     parameters: Parameters
-    restriction: Any
+    restriction: Restriction | None
     start: Array
-    target: tuple[Array, ...]
+    report: Callable[[Objective, Climb], Any]
 
-    def __call__(self, rng: np.random.Generator) -> tuple[Array, Array] | None:
-        parameters, sample = self.parameters, self.draw(rng)
-        objective = Objective(Likelihood(parameters, sample), self.restriction)
+    @classmethod
+    def of(cls, estimate: Estimate, draw: Draw, report: Any) -> "Replicate":
+        """Refits that start from an estimate."""
+        start = interior_start(estimate.objective("The bootstrap"), estimate.x)
+        return cls(draw, estimate.parameters, estimate.restriction, start, report)
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        objective = Objective(Likelihood(self.parameters, self.draw(rng)), self.restriction)
         climb = refit(objective, self.start)
-        if not climb.converged:
-            return None
-        x, probs = climb.x, objective.likelihood.probs(climb.x)
-        order = matching_order(parameters, probs, self.target, sample.usage[0])
-        if self.restriction is None and (order != np.arange(parameters.k)).any():
-            x = parameters.relabel(x, order, parameters)
-            probs = objective.likelihood.probs(x)
-        laws = tuple(p @ usage for p, usage in zip(probs, sample.usage, strict=True))
-        params = np.where(_infinite(objective, x, laws), np.nan, parameters.to_params(x))
-        return params, flatten(parameters, laws)
+        return self.report(objective, climb) if climb.converged else None
+
+
+def _aligned(target: Triple, objective: Objective, climb: Climb) -> tuple[Array, Array]:
+    """A replicate's parameters and probabilities, with its states numbered like the target's."""
+    likelihood, x = objective.likelihood, climb.x
+    parameters, usage, probs = likelihood.parameters, likelihood.sample.usage, likelihood.probs(x)
+    order = matching_order(parameters, probs, target, usage[0])
+    if objective.restriction is None and (order != np.arange(parameters.k)).any():
+        x = parameters.relabel(x, order, parameters)
+        probs = likelihood.probs(x)
+    laws = tuple(own @ shares for own, shares in zip(probs, usage, strict=True))
+    params = np.where(_infinite(objective, x, laws), np.nan, parameters.to_params(x))
+    return params, flatten(parameters, laws)
 
 
 class BootstrapResults:
@@ -211,8 +220,7 @@ def bootstrap(
     draw = parametric_draw(estimate) if kind == "parametric" else _sequence_draw(estimate)
     if estimate.covariance.kind == "cluster":
         warn("The bootstrap treats sequences as independent and ignores clusters.", ValueWarning)
-    start, target = interior_start(objective, estimate.x), objective.likelihood.probs(estimate.x)
-    one = _Replicate(draw, estimate.parameters, estimate.restriction, start, target)
+    one = Replicate.of(estimate, draw, partial(_aligned, objective.likelihood.probs(estimate.x)))
     cost = int(estimate.problem.facts.nobs) + 1
     draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads=is_compiled(objective))
     return BootstrapResults(estimate, kind, nrep, draws)

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..components.base import Component
 from ..components.parameters import Parameters, Triple
+from ..estimation.filtering import check_possible, check_precision
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
+from ..messages import IdentificationWarning, listing, warn
 from .covariance import CovarianceChoice, apply_covariance
 from .identification import Identification, identify, parameter_gradients
 from .uncertainty import Uncertainty
@@ -115,6 +117,24 @@ class Estimate:
     def mean_probs(self) -> Triple:
         """The averaged probabilities alone."""
         return tuple(means for means, _ in self.averages)
+
+    def applied_to(self, problem: Problem) -> "Estimate":
+        """The same parameters and covariance, with other data."""
+        check_possible(problem, self.x)
+        at = problem.likelihood.expect(self.x)
+        check_precision(problem, self.x, at.llf)
+        unknown = np.hstack([self.uncertainty.boundary, self.uncertainty.flat])
+        if (
+            np.linalg.norm(problem.likelihood.score(at) @ unknown)
+            > 1e-2 * problem.likelihood.sample.unit
+        ):
+            names = [*self.identification.boundary, *self.identification.unidentified]
+            warn(
+                "These data need a probability that the fit put at zero or could not determine "
+                f"(see {listing(names)}), so their log-likelihood and states are arbitrary there.",
+                IdentificationWarning,
+            )
+        return replace(self, problem=problem, llf=at.llf, applied=True, kept_averages=None)
 
     def without_data(self) -> "Estimate":
         """The same estimate, holding nothing of any row of the data."""

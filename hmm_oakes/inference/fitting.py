@@ -7,6 +7,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..estimation.boundary import interior_start
+from ..estimation.filtering import check_possible, check_precision
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.optimizers import METHODS, optimise
 from ..estimation.problem import Problem
@@ -14,7 +15,6 @@ from ..estimation.search import DEFAULT_MAXITER, DEFAULT_TOL, Settings, maximise
 from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, as_generator, check_choice, check_count, listing, warn
 from ..parallel import NoBar, one_blas_thread, progress
-from ..prediction.posterior import check_possible, check_precision
 from .covariance import choose_covariance
 from .estimate import Estimate
 from .wald import read_hypothesis

@@ -11,12 +11,12 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..components.parameters import ROLES, Parameters
 from ..data.sample import Panel
 from ..estimation.boundary import interior_start
+from ..estimation.draws import simulate_panel, unit_panel
 from ..estimation.likelihood import Likelihood
 from ..estimation.objective import Objective, Restriction
 from ..estimation.search import AGREE, Settings, maximise
 from ..kernels.arrays import Array
 from ..messages import listing, warn
-from ..prediction.simulation import simulate_panel, unit_panel
 from .bootstrap import replicate
 from .estimate import Estimate
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from ..estimation.filtering import Filter
 from ..estimation.objective import Objective
 from ..estimation.problem import Problem
 from ..estimation.search import AGREE
@@ -14,7 +15,6 @@ from ..estimation.starts import blurred
 from ..kernels.arrays import Array
 from ..messages import as_generator, check_count
 from ..parallel import job_map, progress
-from ..prediction.posterior import Filter
 from .covariance import choose_covariance
 from .estimate import Estimate
 from .fitting import FitOptions, Found, conclude, search

@@ -1,25 +1,23 @@
 """Checks of fit: quantile residuals, observed against expected counts, and the deviance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
-from ..components.parameters import Parameters, Triple
+from ..components.parameters import Triple
 from ..data.sample import Panel, Sample, run_steps
-from ..estimation.boundary import interior_start
-from ..estimation.likelihood import Likelihood
-from ..estimation.objective import Objective
-from ..inference.bootstrap import Draw, parametric_draw, refit, replicate
+from ..estimation.draws import sequence_copies
+from ..estimation.filtering import Filter
+from ..estimation.objective import Climb, Objective
+from ..inference.bootstrap import Replicate, parametric_draw, replicate
 from ..inference.estimate import Estimate
 from ..inference.likelihood_ratio import LikelihoodTest, check_likelihood
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
 from ..messages import check_count
-from .posterior import Filter
-from .simulation import sequence_copies
 
 
 def _item_laws(panel: Panel, emission: Array, item: int, k: int, steps: Array) -> Array:
@@ -161,17 +159,8 @@ def _deviance(sample: Sample, llf: float) -> float:
     return max(2 * (float(sample.weight @ np.log(sample.weight / totals[stratum])) - llf), 0.0)
 
 
-@dataclass
-class _Replicate:
-    draw: Draw
-    parameters: Parameters
-    restriction: Any
-    start: Array
-
-    def __call__(self, rng: np.random.Generator) -> float | None:
-        sample = self.draw(rng)
-        climb = refit(Objective(Likelihood(self.parameters, sample), self.restriction), self.start)
-        return _deviance(sample, climb.value) if climb.converged else None
+def _refitted_deviance(objective: Objective, climb: Climb) -> float:
+    return _deviance(objective.likelihood.sample, climb.value)
 
 
 def deviance_test(
@@ -208,7 +197,6 @@ def deviance_test(
     if not nrep:
         pvalue = np.nan if note else float(chdtrc(df, statistic))
         return LikelihoodTest(statistic, pvalue, df, "none" if note else "chi2", note)
-    start = interior_start(objective, estimate.x)
-    one = _Replicate(parametric_draw(estimate), estimate.parameters, estimate.restriction, start)
+    one = Replicate.of(estimate, parametric_draw(estimate), _refitted_deviance)
     draws = replicate(one, nrep, int(sample.occasions) + 1, rng, n_jobs, disp)
     return LikelihoodTest._from_draws(statistic, df, note, draws, nrep)

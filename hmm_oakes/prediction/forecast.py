@@ -9,6 +9,7 @@ import pandas as pd
 from ..data.covariates import ArrayDesign
 from ..data.frames import as_frame
 from ..data.labels import blank_rows
+from ..estimation.filtering import Filter, known_steps
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
 from ..inference.probabilities import by_category, category_index, state_index, whitened
@@ -16,7 +17,6 @@ from ..inference.uncertainty import Figures
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_choice, check_count, listing, show
-from .posterior import Filter, known_steps
 
 
 def mix(problem: Problem, states: Array, emission: Array, rows: Array) -> Array:

@@ -1,60 +1,17 @@
-"""Drawing data from a model."""
+"""Simulated data, with the labels and layout of the model's own."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..components.parameters import Triple
 from ..data.sample import Panel, run_steps
+from ..estimation.draws import sequence_copies, simulate_panel, unit_panel
+from ..estimation.filtering import known_steps
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
-from ..kernels.paths import draw_forwards
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_count
-from .posterior import known_steps
-
-
-def whole_frequencies(problem: Problem) -> Array:
-    """The frequency weights, as the numbers of sequences that they stand for."""
-    frequency = problem.data.frequency
-    if (frequency % 1).any():
-        raise ValueError(
-            "This needs freq_weights that are whole numbers, since each unit is a sequence. "
-            "Survey weights belong in sampling_weights."
-        )
-    return frequency.astype(np.int64)
-
-
-def sequence_copies(problem: Problem) -> Array:
-    """Each sequence's number, as often as its frequency."""
-    frequency = whole_frequencies(problem)
-    if (frequency - 1.0) @ np.diff(problem.panel.offsets) > MAX_ADDED_STEPS:
-        raise ValueError(
-            f"freq_weights stand for over {MAX_ADDED_STEPS:,} occasions, too many to draw."
-        )
-    return np.repeat(np.arange(len(frequency)), frequency)
-
-
-def unit_panel(problem: Problem) -> Panel:
-    """The data with each sequence repeated as often as its frequency."""
-    if "frequency" not in problem.facts.weights:
-        return problem.panel
-    copies, sampling = sequence_copies(problem), problem.data.sampling
-    return problem.panel.take(
-        copies, np.ones(len(copies)) if sampling is None else sampling[copies]
-    )
-
-
-def simulate_panel(panel: Panel, probs: Triple, rng: np.random.Generator) -> tuple[Panel, Array]:
-    """New responses wherever the panel has one, and the states behind them."""
-    codes, states = panel.codes.astype(np.int16, order="C"), np.empty(len(panel.codes), np.int8)
-    uniforms = rng.random((len(codes), codes.shape[1] + 1))
-    draw_forwards(
-        panel.offsets, panel.origin, panel.move, panel.row, *probs, uniforms, states, codes
-    )
-    return replace(panel, codes=codes), states
 
 
 def _blank_panel(problem: Problem, n_sequences: int, n_periods: int) -> Panel:

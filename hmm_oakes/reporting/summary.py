@@ -130,7 +130,8 @@ def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha:
     tables, limits = [_head(res, yname, title)], res.conf_int(alpha)
     if names:
         columns = [res.params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
-        tables.append(z_table("Logits", names, columns, res._estimate.rows[1], alpha))
+        law = "t" if res.use_t else "z"
+        tables.append(z_table("Logits", names, columns, res._estimate.rows[1], alpha, law=law))
     structure = res._estimate.problem.structure
     if structure.link == "ordinal":
         tables.append(_figures("Thresholds", "coef", res.thresholds(alpha), alpha))

@@ -153,7 +153,13 @@ class Summary(summary.Summary):
 
 
 def z_table(
-    title: str, names: list[str], columns: list[Any], status: Any, alpha: float, first: str = "coef"
+    title: str,
+    names: list[str],
+    columns: list[Any],
+    status: Any,
+    alpha: float,
+    first: str = "coef",
+    law: str = "z",
 ) -> Table:
     """Estimates, errors, z, p and limits. A figure that means nothing gives way to the reason."""
     rows = []
@@ -171,7 +177,7 @@ def z_table(
         if why:
             cells = [cells[0], "fixed", "", "", "", ""] if why == "fixed" else [why, *["nan"] * 5]
         rows.append([name, *cells])
-    return Table(title, ["", first, "std err", "z", "P>|z|", *limit_names(alpha)], rows)
+    return Table(title, ["", first, "std err", law, f"P>|{law}|", *limit_names(alpha)], rows)
 
 
 def limit_names(alpha: float) -> list[str]:

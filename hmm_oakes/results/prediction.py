@@ -1,25 +1,25 @@
 """Decoding, forecasts and checks of fit."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from ..estimation.filtering import Filter
 from ..inference.likelihood_ratio import LikelihoodTest
 from ..inference.probabilities import state_index
 from ..messages import as_generator, check_choice, check_count
-from ..prediction import checks, forecast, posterior
+from ..prediction import by_row, checks, forecast
 from .base import EstimatesMixin
 
 
 class PredictionMixin(EstimatesMixin):
     """What a fit says about the data. Output by occasion is on the caller's index."""
 
-    def _filter(self) -> posterior.Filter:
-        return posterior.Filter(self._estimate.problem, self._estimate.x)
+    def _filter(self) -> Filter:
+        return Filter(self._estimate.problem, self._estimate.x)
 
     def _by_state(self, laws: Any) -> pd.DataFrame:
-        return posterior.on_rows(self._estimate.problem, laws, state_index(self.k_states))
+        return by_row.on_rows(self._estimate.problem, laws, state_index(self.k_states))
 
     @property
     def predicted_marginal_probabilities(self) -> pd.DataFrame:
@@ -41,14 +41,14 @@ class PredictionMixin(EstimatesMixin):
         check_choice("method", method, ["viterbi", "posterior"])
         run = self._filter()
         path = run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1)
-        return posterior.states_on_rows(self._estimate.problem, path[:, None], pd.Index(["state"]))[
+        return by_row.states_on_rows(self._estimate.problem, path[:, None], pd.Index(["state"]))[
             "state"
         ]
 
     def sample_states(self, n_draws: int = 1, rng: Any = None) -> pd.DataFrame:
         """Paths of states drawn from their posterior, one in each column."""
         paths = self._filter().draw_paths(check_count("n_draws", n_draws), as_generator(rng))
-        return posterior.states_on_rows(
+        return by_row.states_on_rows(
             self._estimate.problem, paths, pd.RangeIndex(n_draws, name="draw")
         )
 
@@ -62,13 +62,9 @@ class PredictionMixin(EstimatesMixin):
         **kwargs
             ``groups``, ``time``, the weights and, without a formula, the ``exog`` arguments.
         """
-        model = self.model._on_new_data(data, **kwargs)
-        llf = model.loglike(self._estimate.params)
-        posterior.check_possible(model._problem, self._estimate.x)
-        estimate = replace(
-            self._estimate, problem=model._problem, llf=llf, applied=True, kept_averages=None
+        return self._like(
+            self._estimate.applied_to(self.model._on_new_data(data, **kwargs)._problem)
         )
-        return self._like(estimate)
 
     def _on(self, exog: Any, kwargs: dict[str, Any]) -> Any:
         return self if exog is None and not kwargs else self.apply(exog, **kwargs)
@@ -83,7 +79,7 @@ class PredictionMixin(EstimatesMixin):
             probabilities at given covariates alone, see ``probabilities``.
         which : {"response", "state"}
         """
-        return self.model.predict(self._estimate.params, exog, which, **kwargs)
+        return self._on(exog, kwargs).model.predict(self._estimate.params, which=which)
 
     def get_prediction(
         self, exog: Any = None, which: str = "response", **kwargs: Any
@@ -142,7 +138,7 @@ class PredictionMixin(EstimatesMixin):
         values = checks.quantile_residuals(
             *checks.residual_bounds(self._estimate), as_generator(rng, 0)
         )
-        return posterior.on_rows(problem, values, pd.Index(problem.structure.items))
+        return by_row.on_rows(problem, values, pd.Index(problem.structure.items))
 
     def residual_tests(self, lags: int = 4, rng: Any = None) -> pd.DataFrame:
         """Test each item's residuals for normality, and for correlation up to ``lags`` steps.

@@ -1,15 +1,13 @@
-"""What the data say about the states, step by step."""
+"""What the data say about the states, step by step, and where they are impossible."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..data.dataset import Dataset
-from ..estimation.oakes import Oakes
-from ..estimation.problem import Problem
 from ..kernels.arrays import Array, Tables
 from ..kernels.paths import draw_backwards, filter_steps, viterbi
+from .problem import Problem
 
 
 def known_steps(data: Dataset) -> Array:
@@ -143,33 +141,3 @@ def check_precision(problem: Problem, x: Array, llf: float) -> None:
             "re-entered falls below a probability of 1e-300 and is favoured again later. Let the "
             "transitions that are zero be small instead, such as 1e-50."
         )
-
-
-def weighted_rows(problem: Problem, by_step: Array) -> Array:
-    """Contributions by step as contributions by input row, with their sequences' weights."""
-    grid = problem.data.grid
-    weights = grid.spread(problem.data.weight).reshape(-1, *[1] * (by_step.ndim - 1))
-    return grid.to_rows(by_step * weights, 0.0)
-
-
-def step_scores(problem: Problem, x: Array) -> Array:
-    """The gradient of log f(y_t | past) at each step, in the model's own parameters."""
-    out, start = np.empty((problem.data.grid.n_steps, len(x))), 0
-    for scores in Oakes(problem.stepwise).step_scores(x):
-        out[start : start + len(scores)] = problem.parameters.slopes_in_params(scores)
-        start += len(scores)
-    out[~problem.data.answered] = 0
-    return out
-
-
-def on_rows(problem: Problem, by_step: Array, columns: pd.Index) -> pd.DataFrame:
-    """Figures by step on the caller's index, NaN where the state has no law."""
-    grid = problem.data.grid
-    values = np.where(known_steps(problem.data)[:, None], by_step, np.nan)
-    return pd.DataFrame(grid.to_rows(values), grid.layout.index, columns)
-
-
-def states_on_rows(problem: Problem, paths: Array, columns: pd.Index) -> pd.DataFrame:
-    """States by step on the caller's index, as integers that are nullable only if need be."""
-    frame = on_rows(problem, paths, columns)
-    return frame.astype("Int64" if frame.isna().any(axis=None) else np.int64)
