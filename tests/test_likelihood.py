@@ -55,6 +55,7 @@ def test_cutting_into_pieces_and_tasks_changes_nothing(config, monkeypatch):
     expected = [getattr(whole, method)(params) for method in methods]
     monkeypatch.setattr(partition, "PIECE", 17)
     monkeypatch.setattr(partition, "_LEAST_TASK", 20)
+    monkeypatch.setattr(partition, "_USUAL_TASK", 20)
     monkeypatch.setattr(oakes, "_TABLE_BUDGET", 2000)
     cut = config.model(frame)
     assert len(cut._problem.likelihood.sample.partition.tasks) > 3

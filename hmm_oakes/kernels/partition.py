@@ -15,6 +15,8 @@ from .smoothing import e_step
 PIECE = 2048
 # Below this many steps, handing a task to another thread costs more than it saves.
 _LEAST_TASK = 12_000
+# Each task costs some Python, so beyond the first split they are at least this long.
+_USUAL_TASK = 100_000
 _MOST_TASK = 1 << 20
 
 Rows = Array | slice
@@ -77,7 +79,8 @@ class Partition:
         most_steps: int | None = None,
     ) -> None:
         n_steps = int(offsets[-1])
-        size = min(max(2 * _LEAST_TASK, n_steps // 8 + 1), most_steps or _MOST_TASK, _MOST_TASK)
+        size = max(2 * _LEAST_TASK, min(n_steps // 2 + 1, _USUAL_TASK), n_steps // 16 + 1)
+        size = min(size, most_steps or _MOST_TASK, _MOST_TASK)
         self.task_steps, self.table_sizes, self.offsets = size, table_sizes, offsets
         lengths = np.diff(offsets)
         self.longest = min(PIECE, size, int(lengths.max()))
@@ -128,7 +131,7 @@ class Partition:
     @cached_property
     def _whole_runs(self) -> list[tuple[int, int]]:
         """Runs of pieces that part no sequence."""
-        ranges = _even_cuts(self.offsets, 2 * self.task_steps)
+        ranges = _even_cuts(self.offsets, max(self.task_steps, 4 * _LEAST_TASK))
         return [(int(self.first_piece[a]), int(self.first_piece[b])) for a, b in ranges]
 
     def loglikes(self, lanes: Lanes, tables: Tables, backwards: bool = False) -> Array:

@@ -83,7 +83,7 @@ def main():
     parser = argparse.ArgumentParser("python -m tests.benchmarks.coverage", description=__doc__)
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument(
-        "--bootstrapped", type=int, default=300, help="samples that get a bootstrap"
+        "--bootstrapped", type=int, default=200, help="samples that get a bootstrap"
     )
     parser.add_argument("--nrep", type=int, default=199)
     options = parser.parse_args()

@@ -1,9 +1,9 @@
 """Time and peak memory from building a model to its errors, each size in a process of its own."""
 
-import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -42,9 +42,8 @@ def measure(layout, rows):
     res = model.fit()
     assert res.converged and res.bse.notna().sum() >= 32
     fitted = time.perf_counter()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    # getrusage would count the parent's peak too. This line exists on Linux.
+    peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     allowed = 3 * size + 500e6
     met = peak < allowed and built - start < fitted - built
     print(

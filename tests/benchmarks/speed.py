@@ -1,5 +1,7 @@
 """E-steps, Hessians and whole fits beside their peers."""
 
+from functools import partial
+
 import numba
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from hmm_oakes.kernels.lanes import filled, total
 
 from ..support import reference
 from .peers import Dynamax, Hmmlearn
-from .timing import best, once, row
+from .timing import best, in_turns, once, row
 
 EIGHT = (0,) * 8
 
@@ -51,9 +53,9 @@ def _e_step_rows(n, length, k, c, goals, peak):
     peers = {"hmmlearn": Hmmlearn(wide, k), "dynamax": Dynamax(wide, k)}
     np.testing.assert_allclose(peers["hmmlearn"].e_step(params)[1], model.loglike(params))
     np.testing.assert_allclose(peers["dynamax"].e_step(params)[0], model.loglike(params))
-    ours = best(lambda: model.score(params))
     for (name, peer), goal in zip(peers.items(), goals, strict=True):
-        yield row(work, ours, f"{name} E-step", best(lambda peer=peer: peer.e_step(params)), goal)
+        ours, theirs = in_turns(lambda: model.score(params), partial(peer.e_step, params))
+        yield row(work, ours, f"{name} E-step", theirs, goal)
     rate = (6 * k * k + 5 * k) * wide.size / ours
     yield f"{'':38} {rate / 1e9:9.1f} GFLOP/s, {rate / peak:.0%} of a peak of {peak / 1e9:.0f}"
 
@@ -87,7 +89,7 @@ def hessians():
     res, peer = reference.fitted("health_3"), Dynamax(health(), 3)
     model, params = res.model, res.params.to_numpy()
     np.testing.assert_allclose(peer.hessian(params), model.hessian(params), atol=1e-6)
-    ours, theirs = best(lambda: model.hessian(params)), best(lambda: peer.hessian(params))
+    ours, theirs = in_turns(lambda: model.hessian(params), lambda: peer.hessian(params))
     yield row("hessian, health_3", ours, "jax.hessian of dynamax's filter", theirs, 50)
     res = reference.fitted("health_separated")
     model, params = res.model, res.params.to_numpy()

@@ -6,7 +6,7 @@ import sys
 import tempfile
 
 from ..support import reference
-from .timing import best, once, row
+from .timing import in_turns, once, row
 
 SCRIPT = """
 import sys, pandas, hmm_oakes
@@ -25,6 +25,7 @@ def rows():
             subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
 
         peer = "import statsmodels.api"
-        theirs = best(lambda: run(peer))
-        yield row("new process, first ever", once(lambda: run(SCRIPT)), peer, theirs, most=10)
-        yield row("new process, kernels cached", best(lambda: run(SCRIPT)), peer, theirs, most=2)
+        first = once(lambda: run(SCRIPT))
+        cached, theirs = in_turns(lambda: run(SCRIPT), lambda: run(peer), rounds=3)
+        yield row("new process, first ever", first, peer, theirs, most=10)
+        yield row("new process, kernels cached", cached, peer, theirs, most=2)

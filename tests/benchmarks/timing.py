@@ -12,6 +12,12 @@ def best(func, seconds=1.0, least=3):
     return min(times)
 
 
+def in_turns(ours, theirs, rounds=4, seconds=0.4):
+    """The best time of each, taken in turns so that a busy spell of the machine hits both."""
+    times = [(best(ours, seconds, 1), best(theirs, seconds, 1)) for _ in range(rounds)]
+    return tuple(map(min, zip(*times, strict=True)))
+
+
 def once(func):
     start = time.perf_counter()
     func()
