@@ -52,7 +52,7 @@ class LikelihoodTest:
         cls, statistic: float, df: float, note: str, draws: list[float], nrep: int
     ) -> "LikelihoodTest":
         found = np.array(draws)
-        pvalue = (1 + np.count_nonzero(found >= statistic - 1e-6)) / (1 + len(found))
+        pvalue = (1 + int(np.count_nonzero(found >= statistic - 1e-6))) / (1 + len(found))
         return cls(statistic, pvalue, df, "bootstrap", note, found, nrep - len(found))
 
     def __iter__(self) -> Iterator[float]:
