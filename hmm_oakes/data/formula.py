@@ -64,7 +64,7 @@ def evaluate_responses(
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("C", "Q"):
             if len(node.args) == 1 and not node.keywords:
                 inner = node.args[0]
-                code = inner.value if isinstance(inner, ast.Constant) else ast.unparse(inner)  # type: ignore[assignment]
+                code = inner.value if isinstance(inner, ast.Constant) else ast.unparse(inner)
         if code in data.columns:
             columns[code] = data[code].array
             continue

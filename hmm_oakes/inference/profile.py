@@ -129,9 +129,9 @@ class _Profile:
             0.05 * n.mean(axis=1, keepdims=True) * (p > 0)
             for n, p in zip(at.counts, at.probs, strict=True)
         )
-        starts = [softened(self.objective, at, blur)] + [self.x] * Cells.find(
-            self.objective, at
-        ).any_dead
+        starts = [softened(self.objective, at, blur)]
+        if Cells.find(self.objective, at).any_dead:
+            starts.append(self.x)
         for start in starts:
             x, reached, other, _ = self.point(value, slope, start, afar=True)
             if other < fall + slope * (reached - value) - 1e-3:
