@@ -8,9 +8,10 @@ import functools
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ContextDecorator, contextmanager
 from typing import Any, TypeVar
 
 import numba
@@ -80,7 +81,7 @@ def thread_imap(
         yield from thread_map(func, items[start : start + wave])
 
 
-class _OneBlasThread:
+class _OneBlasThread(ContextDecorator):
     """Holds BLAS to one thread for as long as any caller is inside.
 
     Its sums would otherwise depend on the thread count, and its idle threads spin on the cores
@@ -189,7 +190,9 @@ def progress(title: str, disp: bool | None) -> Iterator[Any]:
     if not (watched if disp is None else disp) or getattr(_local, "alone", False):
         yield NoBar()
         return
-    from tqdm.auto import tqdm
+    with warnings.catch_warnings():  # without ipywidgets it warns, and then falls back to text
+        warnings.filterwarnings("ignore", "IProgress")
+        from tqdm.auto import tqdm
 
     with tqdm(desc=title, delay=0 if disp else 1, leave=bool(disp), miniters=0) as bar:
         yield bar

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_limits
 
 from hmm_oakes import HiddenMarkovCategorical, parallel, select_states
 
@@ -52,6 +53,17 @@ def test_threads_change_no_digit(shape, monkeypatch):
         found.append([res.params, res.bse, model.loglike(res.params), model.score(res.params)])
     assert_all_equal(found[1], found[0])
     assert_all_equal(found[2], found[0])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_blas_threads_change_no_digit():
+    frame, found = long_frame(draw_panel(4000)), []
+    frame["x"] = np.random.default_rng(0).normal(size=len(frame))
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            res = from_long(frame, "y + g ~ x").fit(n_starts=1, maxiter=3)
+            found.append([res.params, res.emission_probs_se, res.model.loglike(res.params)])
+    assert_all_equal(*found)
 
 
 def test_joblib_workers_change_no_digit(serial):
@@ -102,5 +114,5 @@ def test_ctrl_c_stops_a_fit_and_the_model_still_works():
     before = model.loglike(np.zeros(model.k_params))
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
-        model.fit(n_starts=5000)
+        model.fit(n_starts=500)
     assert model.loglike(np.zeros(model.k_params)) == before

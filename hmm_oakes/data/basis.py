@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..kernels.arrays import Array
+from ..parallel import one_blas_thread
 
 INTERCEPT = "Intercept"
 # A column is collinear if all but this share of its length lies in the columns before it.
@@ -30,6 +31,7 @@ class Basis:
         """Whether the design is more than an intercept."""
         return self.names != [INTERCEPT]
 
+    @one_blas_thread
     def whiten(self, matrix: Array) -> Array:
         """``Z`` for rows of ``X``."""
         if not self.has_covariates:
@@ -39,6 +41,7 @@ class Basis:
         return np.ascontiguousarray(white)
 
 
+@one_blas_thread
 def find_basis(names: list[str], matrix: Array) -> Basis:
     """Gram-Schmidt in the order of the columns, so that the later of two twins is the one named."""
     n, p = matrix.shape

@@ -57,7 +57,7 @@ class Likelihood:
 
     def offset(self, scale: Array) -> float:
         """What the symbols' scale factors add to the log-likelihood."""
-        return float(self.sample.symbol_weight @ scale) if scale.any() else 0.0
+        return float((self.sample.symbol_weight * scale).sum()) if scale.any() else 0.0
 
     def loglike(self, x: Array, backwards: bool = False) -> float:
         """The log-likelihood."""

@@ -98,5 +98,8 @@ def optimise(
         climb = finish(objective, climb, maxiter, settings.tol, settings.watch)
     if search is None:
         return in_order(objective, climb), 1, 1, report
-    near = [c.starts for c in search.candidates if c.climb.value > climb.value - 0.02]
+    # The other starts were only run roughly, so allow for what EM still had to gain.
+    slack = [0.02 + 10 * min(c.climb.gain, 0.1 * objective.unit) for c in search.candidates]
+    pairs = zip(search.candidates, slack, strict=True)
+    near = [c.starts for c, own in pairs if c.climb.value + own > climb.value]
     return in_order(objective, climb), search.n_starts, max(sum(near), 1), report

@@ -13,6 +13,7 @@ from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, listing, warn
+from ..parallel import one_blas_thread
 from .covariance import CovarianceChoice, apply_covariance
 from .identification import Identification, identify, parameter_gradients
 from .uncertainty import Uncertainty
@@ -22,6 +23,7 @@ Averages = tuple[
 ]  # (groups, outcomes), and their gradients (groups, outcomes, parameters)
 
 
+@one_blas_thread
 def average(component: Component, x: Array, z: Array, weights: Array) -> Averages:
     """A component's probabilities averaged over design rows, with exact gradients."""
     probs = component.probs(x, z)
@@ -64,6 +66,7 @@ class Estimate:
     kept_averages: tuple[Averages, ...] | None = None  # stands in for data that were removed
 
     @classmethod
+    @one_blas_thread
     def at(
         cls, problem: Problem, objective: Objective, climb: Climb, choice: CovarianceChoice
     ) -> "Estimate":

@@ -96,8 +96,7 @@ def search(objective: Objective, options: FitOptions, given: list[Array]) -> Fou
 
 def conclude(problem: Problem, objective: Objective, climb: Climb, choice: Any) -> Estimate:
     """The estimate at the end of a search."""
-    with one_blas_thread:
-        estimate = Estimate.at(problem, objective, climb, choice)
+    estimate = Estimate.at(problem, objective, climb, choice)
     check_precision(problem, climb.x, estimate.llf)
     return estimate
 
