@@ -12,9 +12,7 @@ from .components.parameters import Structure, check_states
 from .data.dataset import Dataset, Schema, read_data
 from .data.frames import KEYS, as_frame, read_frame
 from .data.new_data import read_new_data
-from .estimation.filtering import Filter, check_possible, check_precision
-from .estimation.likelihood import Expectation
-from .estimation.objective import Objective
+from .estimation.filtering import Filter, check_possible, check_precision, checked
 from .estimation.problem import Problem
 from .estimation.starts import first_start
 from .inference import fitting
@@ -250,17 +248,11 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         """Minus `loglikeobs`."""
         return -self.loglikeobs(params)
 
-    def _checked(self, at: Expectation) -> Expectation:
-        if not np.isfinite(at.llf):
-            check_possible(self._problem, at.x)
-        check_precision(self._problem, at.x, at.llf)
-        return at
-
     def score(self, params: Any) -> Array:
         """The exact gradient of the log-likelihood, at the cost of one E-step."""
         likelihood = self._problem.likelihood
         with one_blas_thread:
-            at = self._checked(likelihood.expect(self._x(params)))
+            at = checked(self._problem, likelihood.expect(self._x(params)))
             return self._problem.parameters.slopes_in_params(likelihood.score(at))
 
     def score_obs(self, params: Any) -> Array:
@@ -271,12 +263,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
     def oakes_terms(self, params: Any) -> tuple[Array, Array]:
         """The complete and the missing information, with ``-hessian == complete - missing``."""
-        if "_objective" not in vars(self):
-            self._objective = Objective(self._problem.likelihood)
-        convert = self._problem.parameters.curvature_in_params
+        problem, convert = self._problem, self._problem.parameters.curvature_in_params
         with one_blas_thread:
-            at, missing = self._objective.oakes.moments(self._x(params))
-            return convert(self._problem.likelihood.complete(self._checked(at))), convert(missing)
+            at, missing = problem.oakes.moments(self._x(params))
+            return convert(problem.likelihood.complete(checked(problem, at))), convert(missing)
 
     def hessian(self, params: Any) -> Array:
         """The exact Hessian of the log-likelihood, by the Oakes identity."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.basis import ROLES
 from ..kernels.arrays import Array
 from ..messages import check_choice, listing
 
@@ -60,7 +61,7 @@ def read_fixed(
         raise TypeError("fixed_probs must be a dict, such as {'transition': [[nan, nan], [0, 1]]}.")
     fixed = {}
     for role, values in fixed_probs.items():
-        check_choice("Each key of fixed_probs", role, ["emission", "initial", "transition"])
+        check_choice("Each key of fixed_probs", role, ROLES)
         name = f"fixed_probs[{role!r}]"
         if role != "emission":
             fixed[role] = _table(name, values, (k,) if role == "initial" else (k, k))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.basis import INTERCEPT, Basis
+from ..data.basis import INTERCEPT, ROLES, Basis
 from ..kernels.arrays import Array
 from ..limits import MAX_PARAMS, MAX_STATES
 from ..messages import check_choice, check_count, listing
@@ -17,7 +17,6 @@ from .logit import Logit, reorder
 from .ordinal import Ordinal
 from .stationary import Stationary
 
-ROLES = ("emission", "initial", "transition")
 Triple = tuple[Array, ...]  # one array for each of ROLES
 
 

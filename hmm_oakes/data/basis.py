@@ -9,6 +9,7 @@ from ..kernels.arrays import Array
 from ..parallel import one_blas_thread
 
 INTERCEPT = "Intercept"
+ROLES = ("emission", "initial", "transition")  # the components, in the order of the parameters
 # A column is collinear if all but this share of its length lies in the columns before it.
 _COLLINEAR = 1e-11
 

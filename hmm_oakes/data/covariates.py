@@ -14,7 +14,6 @@ from .formula import FormulaDesign
 from .layout import Layout, as_array, check_aligned
 from .per_sequence import owner_of_rows
 
-COMPONENTS = ("emission", "initial", "transition")
 ARGUMENTS = {"emission": "exog", "initial": "exog_initial", "transition": "exog_transition"}
 
 

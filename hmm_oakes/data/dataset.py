@@ -9,12 +9,11 @@ import pandas as pd
 
 from ..kernels.arrays import Array
 from ..messages import check_choice, listing
-from .basis import Basis, find_basis
+from .basis import ROLES, Basis, find_basis
 from .categories import code_item, declared_categories
 from .clock import Clock
 from .covariates import (
     ARGUMENTS,
-    COMPONENTS,
     FormulaInput,
     Recipe,
     read_array,
@@ -117,8 +116,8 @@ class Dataset:
             origin if len(origin) else np.zeros(len(self.lengths), np.int32),
             codes("transition"),
             codes("emission"),
-            tuple(schema.bases[c].whiten(self.designs[c].matrix) for c in COMPONENTS),
-            tuple(self.usage(c) for c in COMPONENTS),
+            tuple(schema.bases[c].whiten(self.designs[c].matrix) for c in ROLES),
+            tuple(self.usage(c) for c in ROLES),
         )
 
 
@@ -245,7 +244,7 @@ def read_data(
     }
     known: dict[str, Any] = {} if like is None else like.recipes
     sources = {}
-    for component in COMPONENTS:
+    for component in ROLES:
         name, source = ARGUMENTS[component], covariates.get(component)
         if like is not None and (source is None) == (component in known):
             raise ValueError(
@@ -271,13 +270,13 @@ def read_data(
         sampling = _sequence_weights("sampling_weights", *weights["sampling_weights"], data)
         data.sampling = sampling / np.average(sampling, weights=data.frequency * (data.lengths > 0))
     recipes: dict[str, Recipe] = {}
-    bases = {component: Basis() for component in COMPONENTS}
+    bases = {component: Basis() for component in ROLES}
     n_logits = {
         "emission": free_states * (sum(map(len, labels)) - len(labels)) * (free_states > 1),
         "initial": free_states - 1,
         "transition": free_states * (free_states - 1),
     }
-    for component in COMPONENTS:
+    for component in ROLES:
         data.designs[component] = Design()
         if component in sources:
             recipe, design = build_design(

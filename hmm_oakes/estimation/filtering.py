@@ -7,6 +7,7 @@ import numpy as np
 from ..data.dataset import Dataset
 from ..kernels.arrays import Array, Tables
 from ..kernels.paths import draw_backwards, filter_steps, viterbi
+from .likelihood import Expectation
 from .problem import Problem
 
 
@@ -141,3 +142,11 @@ def check_precision(problem: Problem, x: Array, llf: float) -> None:
             "re-entered falls below a probability of 1e-300 and is favoured again later. Let the "
             "transitions that are zero be small instead, such as 1e-50."
         )
+
+
+def checked(problem: Problem, at: Expectation) -> Expectation:
+    """An E-step, unless the data are impossible at its parameters or it has lost paths."""
+    if not np.isfinite(at.llf):
+        check_possible(problem, at.x)
+    check_precision(problem, at.x, at.llf)
+    return at

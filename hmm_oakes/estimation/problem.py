@@ -11,6 +11,7 @@ from ..data.dataset import Dataset, Schema
 from ..data.sample import Panel, Sample
 from ..kernels.arrays import Array
 from .likelihood import Likelihood
+from .oakes import Oakes
 
 
 @dataclass
@@ -91,6 +92,11 @@ class Problem:
     def likelihood(self) -> Likelihood:
         """The likelihood, in which equal sequences are computed once."""
         return Likelihood(self.parameters, self.patterns[0])
+
+    @cached_property
+    def oakes(self) -> Oakes:
+        """The derivative of that likelihood's forward recursion."""
+        return Oakes(self.likelihood)
 
     @cached_property
     def stepwise(self) -> Likelihood:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..components.logit import reorder
-from ..components.parameters import ROLES, Parameters, Triple
+from ..components.parameters import Parameters, Triple
+from ..data.basis import ROLES
 from ..kernels.arrays import Array
 from ..parallel import NoBar, job_map
 from .boundary import interior_start

@@ -10,7 +10,6 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..data.labels import factorize
 from ..data.layout import as_array, check_aligned
 from ..data.per_sequence import one_per_sequence, owner_of_rows
-from ..estimation.oakes import Oakes
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import check_count, listing, warn
@@ -35,6 +34,11 @@ class CovarianceChoice:
     description: str
     options: dict[str, Any] = field(default_factory=dict)
     clusters: Array | None = None  # each sequence's cluster
+
+    @property
+    def is_sandwich(self) -> bool:
+        """Whether it allows for the model being wrong."""
+        return self.kind in ("robust", "cluster", "HAC")
 
 
 def _clusters(problem: Problem, groups: Any) -> Array:
@@ -113,7 +117,7 @@ def _series_meat(problem: Problem, x: Array, factor: Array, lags: int) -> Array:
     """The Bartlett-weighted sum of products of one series' scores, a stretch at a time."""
     likelihood = problem.likelihood
     meat, earlier = np.zeros((factor.shape[1],) * 2), np.zeros((lags, factor.shape[1]))
-    for stretch in Oakes(likelihood).step_scores(x):
+    for stretch in problem.oakes.step_scores(x):
         scores = stretch @ factor
         joined = np.vstack([earlier, scores])
         past = np.zeros(scores.shape)
@@ -126,7 +130,7 @@ def _series_meat(problem: Problem, x: Array, factor: Array, lags: int) -> Array:
 
 def _panel_meat(problem: Problem, x: Array, factor: Array, choice: CovarianceChoice) -> Array:
     data, pattern = problem.data, problem.patterns[1]
-    scores, active = Oakes(problem.likelihood).sequence_scores(x) @ factor, pattern >= 0
+    scores, active = problem.oakes.sequence_scores(x) @ factor, pattern >= 0
     if choice.clusters is None:
         squares = np.bincount(pattern[active], (data.weight**2 / data.frequency)[active])
         return scores.T @ (scores * squares[:, None])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..components.base import Component
 from ..components.parameters import Parameters, Triple
-from ..estimation.filtering import check_possible, check_precision
+from ..estimation.filtering import checked
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
@@ -18,9 +18,8 @@ from .covariance import CovarianceChoice, apply_covariance
 from .identification import Identification, identify, parameter_gradients
 from .uncertainty import Uncertainty
 
-Averages = tuple[
-    Array, Array
-]  # (groups, outcomes), and their gradients (groups, outcomes, parameters)
+# Probabilities (groups, outcomes), and their gradients (groups, outcomes, parameters).
+Averages = tuple[Array, Array]
 
 
 @one_blas_thread
@@ -123,9 +122,7 @@ class Estimate:
 
     def applied_to(self, problem: Problem) -> "Estimate":
         """The same parameters and covariance, with other data."""
-        check_possible(problem, self.x)
-        at = problem.likelihood.expect(self.x)
-        check_precision(problem, self.x, at.llf)
+        at = checked(problem, problem.likelihood.expect(self.x))
         unknown = np.hstack([self.uncertainty.boundary, self.uncertainty.flat])
         if (
             np.linalg.norm(problem.likelihood.score(at) @ unknown)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..components.parameters import ROLES, Parameters
+from ..components.parameters import Parameters
+from ..data.basis import ROLES
 from ..estimation.boundary import Cells
 from ..estimation.likelihood import Expectation
 from ..estimation.newton import FLAT, relative_curvatures

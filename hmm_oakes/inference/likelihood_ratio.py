@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import chdtrc
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..components.parameters import ROLES, Parameters
+from ..components.parameters import Parameters, Triple
+from ..data.basis import ROLES
 from ..data.sample import Panel
 from ..estimation.boundary import interior_start
 from ..estimation.draws import simulate_panel, unit_panel
@@ -182,14 +183,13 @@ class _Side:
 class _Replicate:
     full: _Side
     restricted: _Side
-    x: Array
+    probs: Triple  # of the restricted fit
 
     def __call__(self, rng: np.random.Generator) -> float | None:
-        null = self.restricted
-        codes = simulate_panel(null.panel, null.parameters.probs(self.x, null.panel.designs), rng)
-        lower, upper = null.maximum(codes[0].codes, rng), self.full.maximum(codes[0].codes, rng)
+        codes = simulate_panel(self.restricted.panel, self.probs, rng)[0].codes
+        lower, upper = self.restricted.maximum(codes, rng), self.full.maximum(codes, rng)
         if not upper > lower - AGREE:
-            upper = self.full.maximum(codes[0].codes, rng, extra=20)
+            upper = self.full.maximum(codes, rng, extra=20)
         return max(2 * (upper - lower), 0.0) if upper > lower - AGREE else None
 
 
@@ -225,7 +225,8 @@ def compare(
     if nrep:
         n_starts = 1 if full.parameters.k == restricted.parameters.k else 10
         null = _Side.of(restricted, 1 if n_starts == 1 or restricted.parameters.k == 1 else 3)
-        one = _Replicate(_Side.of(full, n_starts), null, restricted.x)
+        probs = restricted.parameters.probs(restricted.x, null.panel.designs)
+        one = _Replicate(_Side.of(full, n_starts), null, probs)
         draws = replicate(one, nrep, 10 * int(full.problem.facts.nobs) + 1, rng, n_jobs, disp)
         return LikelihoodTest._from_draws(statistic, df, note, draws, nrep)
     if reason:
@@ -238,7 +239,7 @@ def compare(
             f"Chi-square is only approximate with {listing(dict.fromkeys(zeros))} estimated on the "
             "boundary. Pass nrep=999 for a parametric bootstrap of the statistic."
         )
-    elif full.covariance.kind in ("robust", "cluster", "HAC"):
+    elif full.covariance.is_sandwich:
         note = "The likelihood-ratio test assumes that the model is right; it ignores cov_type."
     if note:
         warn(note, ValueWarning)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..components.parameters import ROLES
+from ..data.basis import ROLES
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import warn

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..components.parameters import ROLES, Parameters, Triple
+from ..components.parameters import Parameters, Triple
+from ..data.basis import ROLES
 from ..data.labels import distinct_frame_rows
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array

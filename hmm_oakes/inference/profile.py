@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import expit, ndtri
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from ..components.parameters import ROLES
+from ..data.basis import ROLES
 from ..estimation.boundary import Cells, interior_start
 from ..estimation.em import run_em, softened
 from ..estimation.likelihood import Likelihood
@@ -220,7 +220,7 @@ def _profiles(estimate: Estimate, names: Any, scale: str) -> dict[str, _Profile]
                 np.linalg.norm(target.gradient(estimate.x) @ estimate.uncertainty.factor)
             )
         profiles[name] = _Profile(objective, target, estimate.x, estimate.llf, spread, status[i])
-    if estimate.covariance.kind in ("robust", "cluster", "HAC"):
+    if estimate.covariance.is_sandwich:
         warn("A profile assumes that the model is right; it ignores cov_type.", ValueWarning)
     return profiles
 

@@ -9,6 +9,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..components.parameters import Parameters
+from ..data.basis import INTERCEPT
 from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, listing, warn
 from .estimate import Estimate
@@ -111,7 +112,7 @@ def wald_test_terms(
     terms: dict[str, list[int]] = {}
     for role, _, positions in parameters.coefficient_rows:
         for term, columns in recipes[role].terms.items() if role in recipes else []:
-            if term != "Intercept":
+            if term != INTERCEPT:
                 terms.setdefault(f"{role}: {term}", []).extend(positions[columns])
     chosen = {name: own for name, own in terms.items() if len(own) > 1 or not skip_single}
     for word in combine:

@@ -8,8 +8,8 @@ and add a fixture beside that of format 1 in the tests.
 import sys
 from typing import Any
 
-from ..components.parameters import ROLES, Structure
-from ..data.basis import Basis
+from ..components.parameters import Structure
+from ..data.basis import ROLES, Basis
 from ..data.clock import Clock
 from ..data.covariates import ArrayDesign
 from ..data.dataset import Dataset, Schema
