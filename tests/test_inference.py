@@ -108,6 +108,13 @@ def test_likelihood_ratio_refuses_what_is_not_nested(res):
         )
 
 
+def test_likelihood_ratio_checks_the_full_models_own_constraints(res):
+    model = from_long(FRAME, transition="~ x")
+    assert model.fit_constrained("trans[0->1].x = trans[1->0].x").compare_lr_test(res).df == 1
+    with pytest.raises(ValueError, match="not nested.*constraints"):
+        model.fit_constrained(f"init[1] = {res.params['init[1]']}").compare_lr_test(res)
+
+
 @pytest.mark.filterwarnings("ignore:On the boundary")
 def test_profile_limits_are_where_the_test_rejects(config):
     res = config.fitted()[1]

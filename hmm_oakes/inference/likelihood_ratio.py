@@ -107,6 +107,25 @@ def _spans(full: Estimate, restricted: Estimate, role: str) -> bool:
     )
 
 
+def _obeys(full: Estimate, restricted: Estimate) -> bool:
+    """Whether all of the restricted model meets the full one's constraints.
+
+    Parameters are matched by name, and one that the restricted model lacks is zero there.
+    """
+    if full.restriction is None:
+        return True
+    big, small, own = full.parameters, restricted.parameters, restricted.restriction
+    if not set(small.names) <= set(big.names):
+        return False
+    moves = np.eye(small.size) if own is None else own.free
+    points = np.zeros((big.size, moves.shape[1] + 1))
+    rows = [big.names.index(name) for name in small.names]
+    points[rows] = small.to_params(np.column_stack([moves, restricted.x]))
+    drift = full.restriction.matrix @ big.to_x(points)
+    drift[:, -1] -= full.restriction.values
+    return bool(np.abs(drift).max(initial=0) <= 1e-7)
+
+
 def _not_nested(full: Estimate, restricted: Estimate) -> str | None:
     """Why the restricted model is not a special case of the full one, if it is not."""
     big, small = full.problem.structure, restricted.problem.structure
@@ -125,13 +144,8 @@ def _not_nested(full: Estimate, restricted: Estimate) -> str | None:
             held = ~np.isnan(wide.fixed)
             if role in big.fixed and not np.allclose(wide.fixed[held], narrow.fixed[held]):
                 return f"it frees or changes {role} probabilities that the full model fixes"
-        if full.restriction is not None and full.parameters.names == restricted.parameters.names:
-            own = restricted.restriction
-            moves = np.eye(len(full.x)) if own is None else own.free
-            drift = full.restriction.matrix @ np.column_stack([moves, restricted.x])
-            drift[:, -1] -= full.restriction.values
-            if np.abs(drift).max() > 1e-7:
-                return "it does not obey the constraints of the full model"
+        if not _obeys(full, restricted):
+            return "it cannot be shown to obey the constraints of the full model"
     return None
 
 
