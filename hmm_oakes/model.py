@@ -303,13 +303,13 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             statsmodels' optimisers, such as ``"bfgs"``. Without ``start_params`` the latter begin
             at the best of some rough EM runs.
         maxiter : int, default 2000
-            Iterations for each start, EM and Newton together. With 0, the results are those at
-            ``start_params`` as given.
+            Iterations for each start, EM and Newton together; a run of Newton steps stops at 300
+            regardless. With 0, the results are those at ``start_params`` as given.
         tol : float, default 1e-14
             Stop when a Newton step would gain less than this in log-likelihood.
         n_starts : int, optional
-            By default 10 to 60, by the size of the data, and up to three times as many while
-            fewer than three agree.
+            By default 10 to 60 by the size of the data (at most 24 unless the M-step is a ratio of
+            counts), and up to three times as many while fewer than three agree.
         rng : int or Generator, optional
             Seeds the starts. The default is a fixed seed.
         cov_type : {"nonrobust", "robust", "HC0", "cluster", "HAC", "opg"}, optional
