@@ -4,28 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.problem import Facts
 from ..inference.uncertainty import BOUNDARY, FIXED
-from .tables import Summary, Table, limit_names, number, z_table
-
-_LAYOUTS = {
-    "series": "one series",
-    "long": "long panel",
-    "wide": "wide panel",
-    "3-D": "3-D panel",
-    "list": "list of sequences",
-}
-_READ_AS = {
-    "series": "a row for each occasion",
-    "long": "a row for each occasion",
-    "wide": "a row for each sequence and a column for each occasion",
-    "3-D": "sequences by occasions by items",
-    "list": "an entry for each sequence",
-}
-
-
-def _count(value: float) -> str:
-    return f"{value:.0f}" if value % 1 == 0 else f"{value:.6g}"
+from .reading import data_notes, layout_name
+from .tables import Summary, Table, count, limit_names, number, z_table
 
 
 def _head(res: Any, yname: str | None, title: str | None) -> Table:
@@ -33,7 +14,7 @@ def _head(res: Any, yname: str | None, title: str | None) -> Table:
     method = res.mle_settings["optimizer"]
     left = {
         "Dep. Variable:": yname or res.model.endog_names,
-        "Layout:": _LAYOUTS[facts.layout],
+        "Layout:": layout_name(facts),
         "States:": str(res.k_states),
         "Method:": "EM + Newton" if method == "em" else method,
         "Converged:": str(res.converged),
@@ -41,8 +22,8 @@ def _head(res: Any, yname: str | None, title: str | None) -> Table:
         "Covariance Type:": res.cov_type,
     }
     right = {
-        "No. Observations:": _count(res.nobs),
-        "No. Sequences:": _count(res.n_sequences),
+        "No. Observations:": count(res.nobs),
+        "No. Sequences:": count(res.n_sequences),
         "Parameters (rank):": f"{res.k_params} ({res.identification.rank})",
         "Log-Likelihood:": f"{res.llf:.4f}",
         "AIC:": f"{res.aic:.3f}",
@@ -69,30 +50,11 @@ def _figures(title: str, first: str, table: Any, alpha: float) -> Table:
     return Table(title, ["", first, "std err", *limit_names(alpha)], rows)
 
 
-def _data_note(facts: Facts) -> str:
-    span = (
-        str(facts.longest)
-        if facts.shortest == facts.longest
-        else f"{facts.shortest} to {facts.longest}"
-    )
-    sequences = f"{_count(facts.n_sequences)} sequence{'s' * (facts.n_sequences != 1)}"
-    parts = [f"Data read with {_READ_AS[facts.layout]}: {sequences} of {span} occasions"]
-    if facts.step is not None:
-        parts.append(f"the time step is {facts.step}")
-    if facts.weights:
-        parts.append(" and ".join(facts.weights) + " weights")
-    if facts.n_missing:
-        parts.append(f"responses missing at random: {_count(facts.n_missing)}")
-    if facts.n_left_out:
-        parts.append(f"rows left out as empty or of weight zero: {facts.n_left_out}")
-    return "; ".join(parts) + "."
-
-
 def _notes(res: Any) -> list[str]:
     estimate, retvals = res._estimate, res.mle_retvals
     problem = estimate.problem
     notes = [
-        _data_note(problem.facts),
+        *data_notes(problem),
         f"Standard errors are from {estimate.covariance.description}.",
     ]
     conditional = [

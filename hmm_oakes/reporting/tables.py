@@ -30,6 +30,11 @@ def number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}"
 
 
+def count(value: float) -> str:
+    """A weighted count, with decimals only if it has any."""
+    return f"{value:.0f}" if value % 1 == 0 else f"{value:.6g}"
+
+
 class Table(SimpleTable):
     """Rows of text. The columns in ``left`` are aligned left, and the others right."""
 
