@@ -9,9 +9,11 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .components.fixed import read_fixed
 from .components.parameters import Structure, check_states
-from .data.dataset import Dataset, Schema, read_data
-from .data.frames import KEYS, as_frame, read_frame
+from .data.dataset import Dataset, Schema
+from .data.door import as_frame
+from .data.frames import KEYS, read_frame
 from .data.new_data import read_new_data
+from .data.reader import read_data
 from .estimation.filtering import Filter, check_possible, check_precision, checked
 from .estimation.problem import Problem
 from .estimation.starts import first_start
@@ -49,7 +51,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     endog : array_like
         Responses with any labels; NaN, None and blank text are missing. One series (1-D), a wide
         panel (sequences, occasions), a long panel (rows, items) with ``groups`` or ``time``, an
-        array (sequences, occasions, items), or a list of sequences.
+        array (sequences, occasions, items), or a list of sequences. The column labels of a wide
+        frame are read as times, or as items by times, where they say so.
     k_states : int
         The number of hidden states.
     exog, exog_initial, exog_transition : array_like, optional
@@ -58,6 +61,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         the move from t-1 to t.
     groups, time : array_like, optional
         Each row's sequence and time. Rows may come in any order; skipped times are missing.
+        ``groups`` may be a frame of several columns that together make the id.
     categories : list or dict, optional
         The labels in their order, for all items or by item.
     freq_weights : array_like, optional
@@ -75,6 +79,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         The time between two steps of the chain; by default the longest that fits the data.
     missing : {"raise", "ffill", "bfill"}
         What to do about a missing covariate that the likelihood needs.
+    missing_values : list or dict, optional
+        Labels that mean no response, such as ``[-9, "Refused"]``, for all items or by item.
 
     Attributes
     ----------
@@ -106,6 +112,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         fixed_probs: Any = None,
         time_step: Any = None,
         missing: str = "raise",
+        missing_values: Any = None,
     ) -> None:
         check_choice(
             "initial (formulas belong in from_formula)", initial or "free", ["free", "stationary"]
@@ -120,6 +127,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             categories=categories,
             time_step=time_step,
             missing=missing,
+            missing_values=missing_values,
+            ordinal=link == "ordinal",
             free_states=_free_states(k_states, link, fixed_probs),
         )
         self._attach(_problem(schema, data, k_states, initial, link, fixed_probs))
@@ -143,6 +152,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         fixed_probs: Any = None,
         time_step: Any = None,
         missing: str = "raise",
+        missing_values: Any = None,
         eval_env: Any = 0,
     ) -> "HiddenMarkovCategorical":
         """Build the model from a long data frame, with a row for each occasion.
@@ -153,12 +163,13 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             The items on the left, and a patsy formula for the responses on the right:
             ``"birth + employed ~ toddlers"``, or ``"y ~ 1"``.
         data : DataFrame
+            Of pandas or polars.
         subset : array_like, optional
             Rows to keep, as a mask or as labels. Rows left out within a sequence become gaps.
         initial, transition : str, optional
             Formulas such as ``"~ age + C(region)"``. ``initial`` may also be ``"stationary"``.
         groups, time, freq_weights, sampling_weights : str or array_like, optional
-            Column names, or the values themselves.
+            Column names, or the values themselves. ``groups`` may list several columns.
         eval_env : int or patsy.EvalEnvironment
             Where to find other names in the formulas: 0 is the caller, and -1 nowhere.
 
@@ -170,9 +181,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             else patsy.EvalEnvironment.capture(eval_env or 0, 1)
         )
         keyword = isinstance(initial, str) and initial in ("free", "stationary")
+        frame = as_frame(data)
         schema, dataset = read_frame(
             formula,
-            data,
+            frame,
             {"initial": None if keyword else initial, "transition": transition},
             dict(zip(KEYS, (groups, time, freq_weights, sampling_weights), strict=True)),
             env,
@@ -180,10 +192,12 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             categories=categories,
             time_step=time_step,
             missing=missing,
+            missing_values=missing_values,
+            ordinal=link == "ordinal",
             free_states=_free_states(k_states, link, fixed_probs),
         )
         problem = _problem(schema, dataset, k_states, initial, link, fixed_probs)
-        problem.frame = as_frame(data)
+        problem.frame = frame
         return cls._of(problem)
 
     @classmethod
@@ -216,7 +230,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     def _on_new_data(self, data: Any, **arguments: Any) -> "HiddenMarkovCategorical":
         """This model, with its categories and designs, for other sequences."""
         old = self._problem
-        dataset = read_new_data(old.schema, old.facts.layout == "long", data, arguments)
+        dataset = read_new_data(old.schema, old.facts.layout, data, arguments)
         return self._of(Problem(old.schema, old.structure, dataset))
 
     @property

@@ -74,8 +74,8 @@ def test_the_file_names_no_class_and_a_later_format_is_refused(res):
     operations = list(pickletools.genops(pickle.dumps(res, 3)))
     assert [name for op, name, _ in operations if op.name == "GLOBAL"] == ["hmm_oakes _restore"]
     restore, (state,) = res.__reduce__()
-    with pytest.raises(ValueError, match="format 2.*Upgrade"):
-        restore(state | {"format": 2})
+    with pytest.raises(ValueError, match="format 3.*Upgrade"):
+        restore(state | {"format": 3})
 
 
 def test_a_failed_save_leaves_the_old_file_whole(res, tmp_path, monkeypatch):

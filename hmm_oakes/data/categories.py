@@ -1,16 +1,19 @@
 """Responses as category codes."""
 
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..kernels.arrays import Array
 from ..limits import MAX_CATEGORIES
-from ..messages import listing, show
-from .labels import as_number, check_distinct, factorize, loosely, recode, stray_text
+from ..messages import listing, show, warn
+from .labels import as_number, check_distinct, factorize, loosely, python_value, recode, stray_text
+from .missing_codes import MissingCodes, check_for_codes
 
 
 def declared_categories(categories: Any, items: list[str]) -> list[list[Any] | None]:
@@ -31,13 +34,6 @@ def declared_categories(categories: Any, items: list[str]) -> list[list[Any] | N
             raise ValueError(f"categories has {len(categories)} lists for {len(items)} items.")
         return [list(entry) for entry in categories]
     return [categories] * len(items)
-
-
-def _plain(label: Any) -> Any:
-    """A label as a Python value, with 2.0 read as 2."""
-    if isinstance(label, np.generic) and label.dtype.kind not in "mM":
-        label = label.item()
-    return int(label) if isinstance(label, float) and label.is_integer() else label
 
 
 def _sorted(labels: list[Any]) -> list[Any]:
@@ -70,22 +66,49 @@ def _check_found(item: str, found: list[Any], codes: Array, place: Callable[[Any
     if stray is not None:
         raise ValueError(
             f"Item {item!r} has the value {stray!r} at {place(stray)}, which does not look like "
-            "its other categories. Replace it by NaN if it marks a missing response (na_values in "
-            "read_csv), drop the row if it is a header or total, or list it in categories=."
+            f"its other categories. Pass missing_values=[{stray!r}] if it marks a missing "
+            "response, drop the row if it is a header or total, or list it in categories=."
+        )
+
+
+def _check_order(item: str, labels: list[Any], column: Any) -> None:
+    """Warn where the ordinal link would take its order from the alphabet or from chance."""
+    if getattr(column.dtype, "ordered", False):
+        return
+    ranks = [as_number(label) for label in labels]
+    if None in ranks:
+        if not any(isinstance(label, str) for label in labels):
+            return
+        if [loosely(label) for label in labels] in (["no", "yes"], ["n", "y"], [0, 1]):
+            return
+        numbered = [re.match(r"[(\[]?(-?\d+)(?![,.]?\d)", str(label)) for label in labels]
+        ranks = [float(found[1]) if found else None for found in numbered]
+    if None in ranks or not (np.diff(np.array(ranks)) > 0).all():
+        warn(
+            f"Item {item!r} does not say in what order its labels come, so the ordinal link takes "
+            f"them as {' < '.join(map(show, labels))}. Give the order, from lowest to highest, as "
+            f"categories={{{item!r}: {labels}}}.",
+            ValueWarning,
         )
 
 
 def code_item(
-    item: str, column: Any, declared: list[Any] | None, place_row: Callable[[int], str]
+    item: str,
+    column: Any,
+    declared: list[Any] | None,
+    missing_values: list[Any] | None,
+    ordinal: bool,
+    place_row: Callable[[int], str],
 ) -> tuple[Array, list[Any]]:
     """One item's codes (-1 if missing) and category labels."""
+    is_missing = MissingCodes(missing_values)
     try:
-        codes, values = factorize(column, MAX_CATEGORIES + 1)
+        codes, values = factorize(column, MAX_CATEGORIES + 1 + len(is_missing.keys), is_missing)
     except TypeError as error:
         raise TypeError(f"Item {item!r} holds values that cannot be labels: {error}.") from None
     if len(values) > MAX_CATEGORIES:
         raise _not_categorical(item, f"over {MAX_CATEGORIES}", values)
-    found = [_plain(value) for value in values]
+    found = [python_value(value) for value in values]
 
     def place(label: Any) -> str:
         return place_row(int(np.argmax(codes == found.index(label))))
@@ -94,11 +117,12 @@ def code_item(
         if isinstance(label, numbers.Real) and np.isinf(float(label)):
             raise ValueError(f"Item {item!r} is infinite at {place(label)}. Use NaN if missing.")
     if declared is not None:
-        labels = [_plain(label) for label in declared]
+        labels = [python_value(label) for label in declared]
         if len(set(labels)) < len(labels) or any(pd.isna(label) is True for label in labels):
             raise ValueError(f"The categories of {item!r} must be distinct and not NaN: {labels}.")
     elif isinstance(column.dtype, pd.CategoricalDtype):
-        labels = [_plain(label) for label in column.dtype.categories if loosely(label) != ""]
+        labels = [python_value(label) for label in column.dtype.categories]
+        labels = [label for label in labels if loosely(label) != "" and not is_missing(label)]
         check_distinct(f"Item {item!r}", labels, loosely, "Make them the same.")
     else:
         _check_found(item, found, codes, place)
@@ -117,7 +141,14 @@ def code_item(
         if label not in position:
             raise ValueError(
                 f"Item {item!r} has the value {show(label)} at {place(label)}, which is not among "
-                f"the model's categories ({listing(map(show, labels))}). Recode it, or list it in "
+                f"the model's categories ({listing(map(show, labels))}). Recode it, pass "
+                f"missing_values=[{show(label)}] if it marks a missing response, or list it in "
                 "categories= when the model is built."
             )
+    is_missing.report_stata(item)
+    if declared is None:
+        if missing_values != []:
+            check_for_codes(item, found, missing_values, f"categories={{{item!r}: {labels}}}")
+        if ordinal:
+            _check_order(item, labels, column)
     return recode(codes, [position[label] for label in found]), labels

@@ -8,11 +8,12 @@ import pandas as pd
 import patsy
 
 from ..kernels.arrays import Array
-from ..messages import listing
+from ..messages import listing, show
 from .basis import INTERCEPT, find_basis
 from .formula import FormulaDesign
-from .layout import Layout, as_array, check_aligned
-from .per_sequence import owner_of_rows
+from .formula_checks import damaged_cell
+from .labels import blank_rows
+from .layout import Layout, as_array, check_aligned, owner_of_rows
 
 ARGUMENTS = {"emission": "exog", "initial": "exog_initial", "transition": "exog_transition"}
 
@@ -23,7 +24,8 @@ class FormulaInput:
 
     formula: str
     frame: pd.DataFrame
-    env: patsy.EvalEnvironment | None
+    env: patsy.EvalEnvironment
+    id_names: list[Any]  # the columns that say whose each row is
 
 
 @dataclass
@@ -106,7 +108,23 @@ def _numeric(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     try:
         return pd.DataFrame(frame.to_numpy(float, na_value=np.nan))
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numeric ({error}); from_formula codes factors.") from None
+        reason = str(error)
+    columns = {}
+    for j, (label, column) in enumerate(frame.items()):
+        try:
+            columns[j] = column.mask(blank_rows(column)).to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError):
+            if column.dtype.kind == "O":
+                row = damaged_cell(column)
+                reason = (
+                    f"the column {show(label)} has {show(column.iloc[row])} in row "
+                    f"{show(column.index[row])}"
+                )
+            raise ValueError(
+                f"{name} must be numeric, but {reason}. Mend the cell, or use from_formula, which "
+                "codes factors."
+            ) from None
+    return pd.DataFrame(columns)
 
 
 def _column_names(name: str, frame: pd.DataFrame, like: ArrayDesign | None) -> list[str]:

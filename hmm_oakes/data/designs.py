@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
-from ..limits import MAX_PARAMS
-from ..messages import show
+from ..messages import listing, show
 from .basis import INTERCEPT
 from .covariates import ArrayDesign, FormulaInput, Recipe
-from .formula import FormulaDesign
+from .evaluation import RowsInUse, learn_formula
+from .formula_checks import check_size
 from .grid import Grid
 from .labels import blank_rows, distinct_frame_rows
 
@@ -58,7 +58,7 @@ def on_steps(
     dated = grid.clock is not None and np.diff(grid.clock.ticks).all()  # one label for each tick
     for name, column in frame.items():
         if name == time_name and dated and (rows < 0).any():
-            period, labels = grid.periods()
+            period, labels = grid.periods(written=column.dtype in (object, "category", "str"))
             known[name] = ~np.asarray(labels.isna())[period]
             values = pd.Series(labels[np.where(known[name], period, period[0])])
         else:
@@ -85,39 +85,54 @@ def _optional_rows(recipe: Recipe, frame: pd.DataFrame) -> Array:
         return out
 
 
-def _check_size(component: str, n_columns: int, n_logits: int) -> None:
-    """Refuse a design before its matrix is built."""
-    if not n_columns:
-        raise ValueError(f"The {component} design has 0 columns; it needs at least an intercept.")
-    if n_columns * n_logits > MAX_PARAMS:
-        raise ValueError(
-            f"The {component} design has {n_columns:,} columns for {n_logits:,} logits, which is "
-            f"above the limit of {MAX_PARAMS:,} parameters."
-        )
-
-
 def _learn(
-    component: str, source: Any, rows: pd.DataFrame, weights: Array, n_logits: int
+    component: str, source: Any, used: RowsInUse, n_logits: int
 ) -> tuple[Recipe, Array, Array]:
     """A recipe from the rows in use, with its matrix and each row's place in that."""
-    if not len(rows):
+    if not len(used.frame):
         raise ValueError(f"The data hold no {component}s, so these cannot have covariates.")
-    kind, first = distinct_frame_rows(rows)
-    distinct = rows.iloc[first]
-    if not isinstance(source, FormulaInput):
-        _check_size(component, rows.shape[1], n_logits)
-        columns = ArrayDesign.learn(distinct)
-        return columns, columns.matrix(distinct), kind
-    repeats = np.bincount(kind, None if (weights % 1).any() else weights)
-    recipe = FormulaDesign.learn(source.formula, distinct, repeats, len(rows), source.env)
-    _check_size(component, len(recipe.names), n_logits)
-    matrix = recipe.matrix(distinct)
-    if not recipe.is_rowwise(distinct, matrix):
-        recipe = FormulaDesign.learn(
-            source.formula, rows, np.ones(len(rows)), len(rows), source.env
+    if isinstance(source, FormulaInput):
+        return learn_formula(component, source, used, n_logits)
+    kind, first = distinct_frame_rows(used.frame)
+    check_size(component, used.frame.shape[1], n_logits, len(first))
+    columns = ArrayDesign.learn(used.frame.iloc[first])
+    return columns, columns.matrix(used.frame.iloc[first]), kind
+
+
+def _lacking(
+    component: str, column: pd.Series, lacking: Array, grid: Grid, policy: str
+) -> ValueError:
+    """The error for a covariate that is needed and unknown, with a remedy that would work."""
+    step, rows = int(lacking.argmax()), grid.row_of_step()
+    seen = np.logical_or.reduceat(~np.append(blank_rows(column), True)[rows], grid.offsets[:-1])
+    never = np.unique(grid.sequence_of(np.flatnonzero(lacking & ~grid.spread(seen))))
+    if policy in ("ffill", "bfill"):
+        side = "earlier" if policy == "ffill" else "later"
+        cure = f"missing={policy!r} finds no {side} value in that sequence."
+        if seen[grid.sequence_of(step)]:
+            cure += (
+                f" To fill it from either side, set the column to data.groupby(id)[{column.name!r}]"
+                ".transform(lambda x: x.ffill().bfill()), with the rows in order of time."
+            )
+    elif seen[grid.sequence_of(step)]:
+        cure = (
+            "Fill it in, drop the whole sequence, or pass missing='ffill' or 'bfill' to take it "
+            "from an earlier or later occasion of the same sequence."
         )
-        matrix, kind, recipe.rowwise = recipe.matrix(rows), np.arange(len(rows)), False
-    return recipe, matrix, kind
+    else:
+        cure = "Nothing in that sequence can fill it."
+    if len(never):
+        cure += (
+            f" {len(never):,} sequence{'s have' if len(never) > 1 else ' has'} no value of it at "
+            f"all ({listing(map(show, grid.ids[never]), 3)}): keep the others, with "
+            f"data[data.groupby(id)[{column.name!r}].transform('count') > 0]."
+        )
+    if rows[step] < 0:
+        cure += " If no occasion is meant to lie in the gap, choose the step with time_step=."
+    return ValueError(
+        f"The covariate {column.name!r} is missing at {grid.place(step)}, where the {component} "
+        f"probabilities need it. {cure}"
+    )
 
 
 def build_design(
@@ -140,14 +155,11 @@ def build_design(
     if (used & ~complete).any():
         step = int((used & ~complete).argmax())
         name = known.columns[known.iloc[step].to_numpy().argmin()]
-        raise ValueError(
-            f"The covariate {name!r} is missing at {grid.place(step)}, where the {component} "
-            "probabilities need it. Fill it in, drop the whole sequence, or pass missing='ffill' "
-            "or 'bfill' to take it from an earlier or later occasion of the same sequence."
-        )
+        raise _lacking(component, raw[name], used & ~known[name].to_numpy(), grid, policy)
     if recipe is None:
-        weights = grid.spread(frequency)[used]
-        recipe, matrix, kind = _learn(component, source, frame[used], weights, n_logits)
+        in_order = grid.step_of_row is None or bool((np.diff(grid.step_of_row) > 0).all())
+        rows = RowsInUse(frame[used], grid.spread(frequency)[used], in_order, grid.layout.place)
+        recipe, matrix, kind = _learn(component, source, rows, n_logits)
     else:
         kind, first = distinct_frame_rows(frame[used])
         matrix = np.zeros((1, len(recipe.names)))

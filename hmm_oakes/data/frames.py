@@ -1,7 +1,6 @@
 """Reading a long data frame through formulas."""
 
 import builtins
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,25 +10,17 @@ import patsy
 from ..kernels.arrays import Array
 from ..messages import show
 from .covariates import FormulaInput
-from .dataset import Dataset, Schema, read_data
-from .formula import evaluate_responses, names_in, no_such_column, parse
+from .dataset import Dataset, Schema
+from .door import plain
 from .labels import blank_rows
-from .layout import as_array, check_aligned, from_index
+from .layout import as_array, check_aligned
+from .left_side import evaluate_responses, no_such_column
+from .panels import check_one_series, from_index, joint_ids, telling_column
+from .placing import RepeatedTime
+from .reader import read_data
+from .terms import names_in, parse
 
 KEYS = ("groups", "time", "freq_weights", "sampling_weights")
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    """A frame in which the named levels of the index are columns too."""
-    if not isinstance(data, pd.DataFrame):
-        if not (isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names)):
-            raise TypeError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
-        data = pd.DataFrame(data)
-    frame = data.copy(deep=False)
-    for name in data.index.names:
-        if name is not None and name not in frame.columns:
-            frame[name] = data.index.get_level_values(name)
-    return frame
 
 
 def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
@@ -47,7 +38,7 @@ def _variables(terms: list[patsy.Term], frame: pd.DataFrame, env: Any) -> list[s
     codes = [factor.code for term in terms for factor in term.factors]
     for code in codes:
         for name in names_in(code):
-            value = env.namespace.get(name)
+            value = None if name in frame.columns else plain(env.namespace.get(name))
             if name in frame.columns:
                 used.append(column_of(frame, name).name)
             elif isinstance(value, (np.ndarray, pd.Series)) and value.shape == (len(frame),):
@@ -60,16 +51,33 @@ def _variables(terms: list[patsy.Term], frame: pd.DataFrame, env: Any) -> list[s
     return list(dict.fromkeys(used))
 
 
-def _key_column(name: str, value: Any, frame: pd.DataFrame) -> Any:
-    if value is None or np.ndim(value) == 0:
-        return None if value is None else column_of(frame, value)
+def _is_named(key: str, value: Any, frame: pd.DataFrame) -> bool:
+    """Whether an argument names its column, or for ids its columns, rather than holding values."""
+    if not isinstance(value, (list, tuple)):
+        return bool(np.isscalar(value))
+    if key != "groups" or not 0 < len(value) <= frame.shape[1]:
+        return False
+    text = all(isinstance(own, str) for own in value)
+    return text and (len(value) != len(frame) or all(own in frame.columns for own in value))
+
+
+def key_column(name: str, value: Any, frame: pd.DataFrame) -> Any:
+    """The values of one of KEYS, given as they are or by name."""
+    if _is_named(name, value, frame):
+        if np.isscalar(value):
+            return column_of(frame, value)
+        value = [column_of(frame, own) for own in value]
+    value = joint_ids(plain(value)) if name == "groups" else plain(value)
+    if value is None:
+        return None
     check_aligned(name, value, frame.index)
-    return value if isinstance(value, (pd.Series, pd.Index)) else as_array(value)
+    kept = (pd.Series, pd.Index, pd.Categorical)
+    return value if isinstance(value, kept) else as_array(value)
 
 
 def _subset_rows(subset: Any, frame: pd.DataFrame) -> Array:
     rows = pd.Series(np.arange(len(frame)), frame.index)
-    rows = np.unique(rows.loc[subset(frame) if callable(subset) else subset])
+    rows = np.unique(rows.loc[plain(subset(frame) if callable(subset) else subset)])
     if not len(rows):
         raise ValueError("subset leaves no rows.")
     return rows
@@ -81,22 +89,40 @@ def _take(value: Any, rows: Array, n_rows: int) -> Any:
     return value.iloc[rows] if isinstance(value, pd.Series) else value[rows]
 
 
+def _with_remedy(
+    error: RepeatedTime, frame: pd.DataFrame, groups: Any, time: Any, id_names: list[Any]
+) -> ValueError:
+    """The error for a repeated time, naming the column that the ids seem to lack."""
+    keys = [key for key in (groups, time) if key is not None]
+    found = telling_column(frame, keys) if groups is None or id_names else None
+    if found is None:
+        return error
+    return ValueError(
+        f"{error} The column {show(found)} tells such rows apart, so perhaps "
+        f"groups={[found, *id_names] if id_names else show(found)} is meant."
+    )
+
+
 def read_frame(
     formula: str,
-    data: Any,
+    frame: pd.DataFrame,
     formulas: dict[str, str | None],
     keys: dict[str, Any],
     env: patsy.EvalEnvironment,
     subset: Any = None,
     like: Schema | None = None,
+    missing_values: Any = None,
     **options: Any,
 ) -> tuple[Schema, Dataset]:
-    """Check and code a long frame. ``keys`` holds a column name or values for each of KEYS."""
-    frame, left = as_frame(data), parse("formula", formula).lhs_termlist
-    named = {key: value for key, value in keys.items() if value is not None and not np.ndim(value)}
-    values = {key: _key_column(key, keys.get(key), frame) for key in KEYS}
-    _variables(left, frame, env)
-    endog = evaluate_responses(left, frame, env)
+    """Check and code a plain long frame. ``keys`` holds column names or values for KEYS."""
+    frame, left = frame.copy(deep=False), parse("formula", formula).lhs_termlist
+    named = {key: value for key, value in keys.items() if _is_named(key, value, frame)}
+    values = {key: key_column(key, keys.get(key), frame) for key in KEYS}
+    ids = named.get("groups", [])
+    id_names = [ids] if np.isscalar(ids) else list(ids)
+    responses = _variables(left, frame, env)
+    earlier = None if like is None else like.missing_values
+    endog, codes = evaluate_responses(left, frame, env, missing_values, earlier)
     covariates = {}
     for role, text in {"emission": formula, **formulas}.items():
         if like is not None:
@@ -107,16 +133,18 @@ def read_frame(
             terms = parse(role, text)
             if role != "emission" and terms.lhs_termlist:
                 raise ValueError(f"{role}={text!r} must have nothing on the left of '~'.")
-            plain = terms.rhs_termlist == [patsy.INTERCEPT]
-            names = None if plain else _variables(terms.rhs_termlist, frame, env)
+            constant = terms.rhs_termlist == [patsy.INTERCEPT]
+            names = None if constant else _variables(terms.rhs_termlist, frame, env)
         if names is not None:
             own = pd.DataFrame(
                 {name: column_of(frame, name).array for name in names}, range(len(frame))
             )
-            covariates[role] = FormulaInput(text or "", own, env)
+            covariates[role] = FormulaInput(text or "", own, env, id_names)
     groups, time = from_index(frame.index, values["groups"], values["time"])
-    if subset is not None:
-        rows = _subset_rows(subset, frame)
+    rows = slice(None) if subset is None else _subset_rows(subset, frame)
+    if like is None and groups is None and time is None:
+        check_one_series(frame.iloc[rows], responses)
+    if not isinstance(rows, slice):
         if time is None and options.get("time_step") is None:
             # Rows left out within a sequence are gaps: their neighbours must not be joined.
             order = pd.Series(np.zeros(len(frame)))
@@ -129,11 +157,17 @@ def read_frame(
         for source in covariates.values():
             source.frame = source.frame.iloc[rows]
     time_name = getattr(time, "name", None)
-    schema, dataset = read_data(
-        endog, covariates, **values, **options, time_name=time_name, long=True, like=like
-    )
+    options["missing_values"] = {name: own for name, own in codes.items() if name in endog}
+    try:
+        schema, dataset = read_data(
+            endog, covariates, **values, **options, time_name=time_name, long=True, like=like
+        )
+    except RepeatedTime as error:
+        keys_in_use = from_index(endog.index, values["groups"], values["time"])
+        others = frame.iloc[rows].drop(columns=responses)
+        raise _with_remedy(error, others, *keys_in_use, id_names) from None
     if like is None:
-        schema.formula, schema.columns = formula, named
+        schema.formula, schema.columns, schema.missing_values = formula, named, codes
         outside = {name for term in left for name in names_in(term.factors[0].code)} - set(frame)
         schema.namespace = {name: env.namespace[name] for name in outside if name in env.namespace}
     return schema, dataset

@@ -16,7 +16,12 @@ from ..messages import listing, show
 _CHUNK = 1 << 21
 # Spaces, control and colour codes, HTML tags, Markdown emphasis and a closing full stop.
 _DEBRIS = re.compile(r"\x1b\[[\d;]*m|[\s\x00-\x1f\u200b]|</?[a-z]+>|^\*\*|\*\*$|\.$")
+_NUMBER_MARKS = str.maketrans("\u2212", "-", ",$€£% \u00a0\u202f'")
 _MISSING_MARKS = {".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "<na>"}
+
+
+class StataCode(str):
+    """One of Stata's missing values, such as ``.a``, which is missing wherever it stands."""
 
 
 def small_int(n: int) -> type:
@@ -25,8 +30,8 @@ def small_int(n: int) -> type:
 
 
 def is_blank(value: Any) -> bool:
-    """Whether a label is text with nothing in it."""
-    return isinstance(value, str) and not value.strip()
+    """Whether a label is text with nothing in it, or one of Stata's missing values."""
+    return isinstance(value, str) and (not value.strip() or isinstance(value, StataCode))
 
 
 def blank_rows(column: Any) -> Array:
@@ -37,8 +42,10 @@ def blank_rows(column: Any) -> Array:
     return np.array([is_blank(value) for value in values] + [True])[codes]
 
 
-def factorize(column: Any, most: int | None = None) -> tuple[Array, pd.Index]:
-    """Codes (-1 if missing or blank) and the distinct values of a column, in no set order.
+def factorize(
+    column: Any, most: int | None = None, is_missing: Callable[[Any], bool] = is_blank
+) -> tuple[Array, pd.Index]:
+    """Codes (-1 if NaN or ``is_missing``) and the distinct values of a column, in no set order.
 
     Gives up, with no codes, as soon as there are more than ``most`` values.
     """
@@ -58,7 +65,7 @@ def factorize(column: Any, most: int | None = None) -> tuple[Array, pd.Index]:
             codes[start : start + _CHUNK] = np.array([*table, -1], codes.dtype)[own]
         values = pd.Index(list(seen), dtype=object, tupleize_cols=False)
     if values.dtype.kind == "O":
-        blank = np.array([is_blank(value) for value in values], bool)
+        blank = np.array([is_missing(value) for value in values], bool)
         if blank.any():
             codes = recode(codes, np.where(blank, -1, np.cumsum(~blank) - 1))
             values = values[~blank]
@@ -82,6 +89,13 @@ def distinct_frame_rows(frame: pd.DataFrame) -> tuple[Array, Array]:
     return distinct_rows(codes)
 
 
+def python_value(label: Any) -> Any:
+    """A label as a Python value, with 2.0 read as 2."""
+    if isinstance(label, np.generic) and label.dtype.kind not in "mM":
+        label = label.item()
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
 def as_number(value: Any) -> float | None:
     """The number that a label is or spells, if any."""
     if isinstance(value, (numbers.Real, np.bool_)):
@@ -91,6 +105,11 @@ def as_number(value: Any) -> float | None:
     except ValueError:
         return None
     return None if np.isnan(number) else number
+
+
+def spells_number(value: Any) -> bool:
+    """Whether a label is a number, if perhaps with a currency, separators or brackets."""
+    return as_number(str(value).translate(_NUMBER_MARKS).strip("()-")) is not None
 
 
 def tidy(value: Any) -> str:

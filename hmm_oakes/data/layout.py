@@ -1,4 +1,4 @@
-"""Reading the shape of ``endog``: which value belongs to which sequence, occasion and item."""
+"""How the caller held the data, and checks that other arguments are held the same way."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..kernels.arrays import Array
 from ..messages import show
+from .labels import factorize
 
 
 @dataclass
@@ -19,6 +20,8 @@ class Layout:
     outer: pd.Index  # labels of the rows, or of the sequences if `offsets` is given
     inner: pd.Index | None = None  # labels of the occasions of a wide table
     offsets: Array | None = None  # first row of each sequence, where the shape tells
+    columns: pd.Index | None = None  # a wide table's own labels, if they are not `inner`
+    cells: Array | None = None  # (columns, 2) the item and the occasion of each of those
 
     @property
     def n_rows(self) -> int:
@@ -64,6 +67,7 @@ class Responses:
     columns: list[Any]
     groups: Any = None
     time: Any = None
+    timed_columns: bool = False  # whether the labels in `layout.inner` are times
 
 
 def as_array(values: Any) -> Array:
@@ -77,98 +81,6 @@ def as_array(values: Any) -> Array:
     if array.dtype.kind in "US":
         return array.astype(str).astype(object) if array is values else np.array(values, object)
     return array
-
-
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0
-
-
-def _pool(parts: list[Any]) -> Any:
-    """Join columns of one item end to end, keeping the order of categoricals that agree."""
-    dtypes = [getattr(part, "dtype", None) for part in parts]
-    ordered = [list(d.categories) for d in dtypes if isinstance(d, pd.CategoricalDtype)]
-    arrays = [
-        np.asarray(p.astype(object))
-        if isinstance(d, pd.api.extensions.ExtensionDtype)
-        else as_array(p)
-        for p, d in zip(parts, dtypes, strict=True)
-    ]
-    kinds = {array.dtype.kind for array in arrays if array.size}
-    mixed = len(kinds) > 1 and not kinds <= set("iuf")
-    values = np.concatenate([array.astype(object) if mixed else array for array in arrays])
-    if ordered:
-        longest = max(ordered, key=len)
-        agree = all([c for c in longest if c in own] == own for own in ordered)
-        if agree and set(pd.unique(values[pd.notna(values)])) <= set(longest):
-            return pd.Categorical(values, categories=longest)
-        if any(getattr(d, "ordered", False) for d in dtypes):
-            raise ValueError(
-                "The ordered categorical columns of endog disagree on their categories. "
-                "Give every column the same dtype."
-            )
-    return values
-
-
-def _default_items(n: int) -> list[str]:
-    return ["y"] if n == 1 else [f"y{i + 1}" for i in range(n)]
-
-
-def _split(table: Any) -> tuple[list[str], list[Any]]:
-    """The names and columns of a table that has a column for each item."""
-    if isinstance(table, pd.DataFrame):
-        columns = [table.iloc[:, j] for j in range(table.shape[1])]
-        unnamed = isinstance(table.columns, pd.RangeIndex)
-        return _default_items(len(columns)) if unnamed else list(map(str, table.columns)), columns
-    if isinstance(table, (pd.Series, pd.Categorical)):
-        name = getattr(table, "name", None)
-        return ["y" if name is None else str(name)], [table]
-    table = as_array(table)
-    if table.ndim not in (1, 2):
-        raise ValueError(f"Each sequence in endog must be 1-D or 2-D, not {table.ndim}-D.")
-    columns = [table] if table.ndim == 1 else list(table.T)
-    return _default_items(len(columns)), columns
-
-
-def _read_list(sequences: Any) -> Responses:
-    for i, sequence in enumerate(sequences):
-        if not _is_sequence(sequence):
-            raise ValueError(f"endog mixes sequences with a single value, at position {i}.")
-    split = [_split(sequence) for sequence in sequences]
-    items = split[0][0] if len(split[0][0]) > 1 else ["y"]
-    for i, (names, columns) in enumerate(split):
-        if len(columns) != len(items) or (len(items) > 1 and names != items):
-            raise ValueError(f"Sequence {i} of endog has other items than sequence 0.")
-    offsets = np.cumsum([0] + [len(columns[0]) for _, columns in split])
-    pooled = [_pool([columns[j] for _, columns in split]) for j in range(len(items))]
-    return Responses(Layout("list", pd.RangeIndex(len(split)), None, offsets), items, pooled)
-
-
-def _read_wide(table: Any) -> Responses:
-    n, length = table.shape[:2]
-    offsets = np.arange(n + 1) * length
-    if isinstance(table, pd.DataFrame):
-        layout = Layout("wide", table.index, table.columns, offsets)
-        if all(isinstance(d, np.dtype) and d.kind in "iuf" for d in table.dtypes):
-            return Responses(layout, ["y"], [table.to_numpy().ravel()])
-        by_column = _pool([table.iloc[:, j] for j in range(length)])
-        by_row = np.arange(n * length).reshape(length, n).T.ravel()
-        return Responses(layout, ["y"], [by_column[by_row]])
-    layout = Layout("wide" if table.ndim == 2 else "3-D", pd.RangeIndex(n), None, offsets)
-    return Responses(layout, *_split(table.reshape(n * length, -1)))
-
-
-def _is_dated(index: Any) -> bool:
-    return isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex))
-
-
-def from_index(index: Any, groups: Any, time: Any) -> tuple[Any, Any]:
-    """Take from a date index or an (entity, time) MultiIndex what the arguments leave open."""
-    if isinstance(index, pd.MultiIndex) and index.nlevels == 2:
-        entity, when = index.get_level_values(0), index.get_level_values(1)
-        if _is_dated(entity) and not _is_dated(when):
-            entity, when = when, entity
-        return entity if groups is None else groups, when if time is None else time
-    return groups, index if time is None and _is_dated(index) else time
 
 
 def per_row(name: str, values: Any, layout: Layout, index: pd.Index | None) -> Any:
@@ -198,31 +110,30 @@ def check_aligned(name: str, values: Any, index: pd.Index | None) -> None:
             raise ValueError(f"The index of {name} is not in the order of endog's. Reindex it.")
 
 
-def read_responses(endog: Any, groups: Any, time: Any, long: bool = False) -> Responses:
-    """Recognise the layout of ``endog``, unless it is known to be ``long``."""
-    index = endog.index if isinstance(endog, (pd.Series, pd.DataFrame)) else None
-    groups, time = from_index(index, groups, time)
-    long = long or groups is not None or time is not None
-    if isinstance(endog, dict):
-        raise TypeError("endog cannot be a dict: make it a DataFrame or a list of sequences.")
-    if not hasattr(endog, "__len__") or isinstance(endog, str) or len(endog) == 0:
-        raise ValueError("endog must hold at least one response.")
-    if not long and (isinstance(endog, (list, tuple)) or getattr(endog, "ndim", 0) == 1):
-        if _is_sequence(next(iter(endog))):
-            return _read_list(list(endog))
-    if not isinstance(endog, (pd.Series, pd.DataFrame, pd.Categorical)):
-        endog = as_array(endog)
-    if endog.ndim > 3 or 0 in endog.shape:
-        raise ValueError(f"endog must be 1-D, 2-D or 3-D and not empty; it is {endog.shape}.")
-    if endog.ndim == 3 and long:
-        raise ValueError("A 3-D endog is sequences x occasions x items: drop groups and time.")
-    if endog.ndim == 3 or (endog.ndim == 2 and endog.shape[1] > 1 and not long):
-        return _read_wide(endog)
-    items, columns = _split(endog)
-    if len(set(items)) < len(items):
-        raise ValueError(f"The items of endog must have distinct names, not {items}.")
-    kind = "series" if groups is None else "long"
-    layout = Layout(kind, pd.RangeIndex(len(endog)) if index is None else index)
-    groups = None if groups is None else per_row("groups", groups, layout, index)
-    time = None if time is None else per_row("time", time, layout, index)
-    return Responses(layout, items, columns, groups, time)
+def owner_of_rows(name: str, values: Any, layout: Layout, groups: Any) -> Array | None:
+    """For an argument given by sequence, the entry that belongs to each row; None if by row."""
+    if layout.offsets is not None and len(values) == len(layout.outer):
+        return np.repeat(np.arange(len(values)), layout.lengths)
+    if len(values) == layout.n_rows:
+        return None
+    n_sequences = 1 if layout.offsets is None else len(layout.outer)
+    if groups is not None:
+        codes, ids = factorize(groups)
+        n_sequences = len(ids)
+        if isinstance(values, (pd.Series, pd.DataFrame)) and values.index.is_unique:
+            entry = values.index.get_indexer(ids)
+            if entry.min() >= 0:
+                return np.asarray(entry[codes])
+        if len(values) == len(ids):
+            if not ids.is_monotonic_increasing:
+                raise ValueError(
+                    f"{name} has a value for each sequence, but the ids do not appear in sorted "
+                    "order, so its order is ambiguous. Index it by id, or give a value per row."
+                )
+            return codes
+    elif layout.offsets is None and len(values) == 1:
+        return np.zeros(layout.n_rows, int)
+    raise ValueError(
+        f"{name} has {len(values)} entries; it needs one for each of the {n_sequences} sequences "
+        f"or of the {layout.n_rows} occasions."
+    )

@@ -1,31 +1,57 @@
 """Reading further sequences on the terms of a fitted model."""
 
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import patsy
 
 from ..messages import listing
 from .covariates import ARGUMENTS
-from .dataset import Dataset, Schema, read_data
-from .frames import KEYS, as_frame, read_frame
+from .dataset import Dataset, Schema
+from .door import as_frame, plain
+from .frames import KEYS, read_frame
+from .headers import read_header
+from .reader import read_data
+from .spacing import UnsuitedClock
 
 
-def read_new_data(schema: Schema, was_panel: bool, data: Any, arguments: dict[str, Any]) -> Dataset:
-    """Code new data with the model's categories, designs and time step."""
-    allowed = [*KEYS, *(ARGUMENTS.values() if schema.formula is None else [])]
+def _is_long(schema: Schema, data: Any) -> bool:
+    """Whether a table has a column for each of the model's several items."""
+    if len(schema.items) == 1 or getattr(data, "ndim", None) != 2:
+        return False
+    if not isinstance(data, pd.DataFrame) or set(schema.items) <= set(map(str, data.columns)):
+        return True
+    return not read_header(data.columns).several
+
+
+def _read_arrays(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
+    covariates = {role: arguments.pop(name, None) for role, name in ARGUMENTS.items()}
+    arguments |= {"long": _is_long(schema, data), "missing": schema.missing}
+    try:
+        return read_data(data, covariates, like=schema, **arguments)[1]
+    except UnsuitedClock:
+        if layout != "wide":
+            raise
+    # Labels such as "wave2" say nothing about the length of a step between dates.
+    return read_data(data, covariates, like=replace(schema, clock=None), **arguments)[1]
+
+
+def read_new_data(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
+    """Code new data with the categories, designs and time step of a model fitted to ``layout``."""
+    allowed = [*KEYS, "missing_values", *(ARGUMENTS.values() if schema.formula is None else [])]
     if unknown := [name for name in arguments if name not in allowed]:
         raise TypeError(f"New data for this model take {listing(allowed)}, not {listing(unknown)}.")
-    same: dict[str, Any] = {"like": schema, "missing": schema.missing}
     if schema.formula is None:
-        covariates = {role: arguments.get(name) for role, name in ARGUMENTS.items()}
-        keys: dict[str, Any] = {key: arguments.get(key) for key in KEYS}
-        long = len(schema.items) > 1 and getattr(data, "ndim", None) == 2
-        return read_data(data, covariates, **keys, long=long, **same)[1]
-    present = as_frame(data).columns  # new data need ids and times, but no weights
-    keys = {k: v for k, v in schema.columns.items() if k in ("groups", "time") or v in present}
-    formulas: dict[str, str | None] = {"initial": None, "transition": None}
-    env = patsy.EvalEnvironment([schema.namespace])
-    dataset = read_frame(schema.formula, data, formulas, keys | arguments, env, **same)[1]
-    if was_panel and "groups" not in arguments and dataset.grid.layout.kind == "series":
+        return _read_arrays(schema, layout, plain(data), dict(arguments))
+    frame = as_frame(data)  # new data need ids and times, but no weights
+    keys = {k: v for k, v in schema.columns.items() if k in ("groups", "time") or v in frame}
+    keys |= {key: arguments[key] for key in KEYS if key in arguments}
+    dataset = read_frame(
+        schema.formula, frame, {"initial": None, "transition": None}, keys,
+        patsy.EvalEnvironment([schema.namespace]), like=schema, missing=schema.missing,
+        missing_values=arguments.get("missing_values"),
+    )[1]  # fmt: skip
+    if layout == "long" and "groups" not in arguments and dataset.grid.layout.kind == "series":
         raise ValueError("The model was fitted to a panel, so new data need groups= too.")
     return dataset

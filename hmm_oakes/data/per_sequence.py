@@ -7,38 +7,10 @@ import pandas as pd
 
 from ..kernels.arrays import Array
 from ..messages import show
+from .dataset import Dataset
 from .grid import Grid
-from .labels import blank_rows, factorize
-from .layout import Layout, as_array, check_aligned
-
-
-def owner_of_rows(name: str, values: Any, layout: Layout, groups: Any) -> Array | None:
-    """For an argument given by sequence, the entry that belongs to each row; None if by row."""
-    if layout.offsets is not None and len(values) == len(layout.outer):
-        return np.repeat(np.arange(len(values)), layout.lengths)
-    if len(values) == layout.n_rows:
-        return None
-    n_sequences = 1 if layout.offsets is None else len(layout.outer)
-    if groups is not None:
-        codes, ids = factorize(groups)
-        n_sequences = len(ids)
-        if isinstance(values, (pd.Series, pd.DataFrame)) and values.index.is_unique:
-            entry = values.index.get_indexer(ids)
-            if entry.min() >= 0:
-                return np.asarray(entry[codes])
-        if len(values) == len(ids):
-            if not ids.is_monotonic_increasing:
-                raise ValueError(
-                    f"{name} has a value for each sequence, but the ids do not appear in sorted "
-                    "order, so its order is ambiguous. Index it by id, or give a value per row."
-                )
-            return codes
-    elif layout.offsets is None and len(values) == 1:
-        return np.zeros(layout.n_rows, int)
-    raise ValueError(
-        f"{name} has {len(values)} entries; it needs one for each of the {n_sequences} sequences "
-        f"or of the {layout.n_rows} occasions."
-    )
+from .labels import blank_rows
+from .layout import Layout, as_array, check_aligned, owner_of_rows
 
 
 def read_weights(
@@ -48,7 +20,8 @@ def read_weights(
     if isinstance(values, str) or np.ndim(values) != 1:
         raise ValueError(f"{name} must be 1-D; only from_formula takes a column name.")
     check_aligned(name, values, index)
-    if layout.inner is not None and getattr(values, "name", None) in list(layout.inner):
+    labels = layout.inner if layout.columns is None else layout.columns
+    if labels is not None and getattr(values, "name", None) in list(labels):
         raise ValueError(
             f"The column {values.name!r} is both in endog and given as {name}. Drop it from endog, "
             "where it would be read as an occasion."
@@ -85,3 +58,24 @@ def one_per_sequence(name: str, by_row: Array, grid: Grid) -> Array:
             "sequence, so all of its rows must agree."
         )
     return np.asarray(low)
+
+
+def sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> Array:
+    """Weights as `read_weights` gives them, as one for each of the sequences that were kept."""
+    grid = data.grid
+    if by_row:
+        absent = np.isnan(grid.to_steps(values, np.nan)) & data.answered
+        values = one_per_sequence(name, values, grid)
+        step = int(absent.argmax()) if absent.any() else None
+    else:
+        starts = grid.layout.offsets
+        assert starts is not None
+        kept = np.diff(starts) > 0
+        if grid.step_of_row is not None:
+            kept[kept] = grid.step_of_row[starts[:-1][kept]] >= 0
+        values = values[kept]
+        absent = np.isnan(values) & (data.lengths > 0)
+        step = int(grid.offsets[absent.argmax()]) if absent.any() else None
+    if step is not None:
+        raise ValueError(f"{name} is missing at {grid.place(step)}.")
+    return np.nan_to_num(values, nan=1.0)

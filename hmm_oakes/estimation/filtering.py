@@ -7,6 +7,7 @@ import numpy as np
 from ..data.dataset import Dataset
 from ..kernels.arrays import Array, Tables
 from ..kernels.paths import draw_backwards, filter_steps, viterbi
+from ..limits import MAX_DRAWN_STATES, MAX_DRAWS
 from .likelihood import Expectation
 from .problem import Problem
 
@@ -97,6 +98,12 @@ class Filter:
 
     def draw_paths(self, n: int, rng: np.random.Generator) -> Array:
         """Paths drawn from the posterior: (steps, n)."""
+        if n > (most := min(MAX_DRAWS, MAX_DRAWN_STATES // len(self.predicted))):
+            raise ValueError(
+                f"Cannot draw {n:,} paths of {len(self.predicted):,} occasions in one call: the "
+                f"limits are {MAX_DRAWS:,} paths and {MAX_DRAWN_STATES:,} states. Draw at most "
+                f"{most:,} at a time."
+            )
         sample, filtered = self.likelihood.sample, self.filtered()
         paths, law = np.empty((n, len(filtered)), np.int8), np.empty((1, filtered.shape[1], 1))
         for path in paths:

@@ -8,10 +8,18 @@ import pandas as pd
 
 from ..components.parameters import Parameters, Structure
 from ..data.dataset import Dataset, Schema
+from ..data.grid import Grid
 from ..data.sample import Panel, Sample
 from ..kernels.arrays import Array
 from .likelihood import Likelihood
 from .oakes import Oakes
+
+
+def _columns_read(grid: Grid) -> list[str] | None:
+    if grid.layout.inner is None or (grid.clock is None and grid.layout.cells is None):
+        return None
+    labels = grid.layout.inner if grid.clock is None else grid.clock.labels
+    return list(labels.to_flat_index().astype(str))
 
 
 @dataclass
@@ -28,6 +36,7 @@ class Facts:
     one_series: bool
     weights: list[str]
     step: str | None
+    columns: list[str] | None = None  # the occasions of a wide table in order, if labels were read
 
     @classmethod
     def of(cls, data: Dataset) -> "Facts":
@@ -49,6 +58,7 @@ class Facts:
             data.one_series,
             [kind for kind, present in kinds.items() if present],
             None if grid.clock is None else grid.clock.describe(),
+            _columns_read(grid),
         )
 
 

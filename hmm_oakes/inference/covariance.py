@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from ..data.door import plain
 from ..data.labels import factorize
-from ..data.layout import as_array, check_aligned
-from ..data.per_sequence import one_per_sequence, owner_of_rows
+from ..data.layout import as_array, check_aligned, owner_of_rows
+from ..data.per_sequence import one_per_sequence
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import check_count, listing, warn
@@ -103,7 +104,7 @@ def choose_covariance(problem: Problem, cov_type: Any, cov_kwds: Any) -> Covaria
     elif kind == "cluster":
         if facts.one_series:
             raise ValueError("cov_type='cluster' needs several sequences. For one, use 'HAC'.")
-        choice.clusters = _clusters(problem, options.get("groups"))
+        choice.clusters = _clusters(problem, plain(options.get("groups")))
         n = int(choice.clusters.max()) + 1
         if n < 2:
             raise ValueError("cov_type='cluster' needs at least two clusters; there is one.")

@@ -90,6 +90,7 @@ def marginal_effects(estimate: Estimate, dummy: bool) -> tuple[pd.DataFrame, Fig
 def value_grid(problem: Problem, role: str, name: str) -> list[Any]:
     """Values at which to draw a covariate's effect: its levels, or points along its range."""
     column = sample_rows(problem, role)[0][name]
-    if name in problem.schema.recipes[role].factors() or column.nunique() <= 2:
+    levelled = isinstance(column.dtype, pd.CategoricalDtype)
+    if levelled or name in problem.schema.recipes[role].factors() or column.nunique() <= 2:
         return _levels(column)[:_MOST_LEVELS]
     return list(np.linspace(column.min(), column.max(), 41))

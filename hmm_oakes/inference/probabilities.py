@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..components.parameters import Parameters, Triple
 from ..data.basis import ROLES
+from ..data.door import plain
 from ..data.labels import distinct_frame_rows
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
@@ -101,7 +102,7 @@ def read_points(problem: Problem, at: Any) -> pd.DataFrame:
         at = (
             pd.DataFrame(at) if any(np.ndim(value) for value in at.values()) else pd.DataFrame([at])
         )
-    if not isinstance(at, pd.DataFrame):
+    if not isinstance(at := plain(at), pd.DataFrame):
         raise TypeError(
             "at must be a dict or a DataFrame of covariate values, such as {'age': 40}."
         )
@@ -169,6 +170,6 @@ def probability_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame
         for name, value in point.items():
             own[f"{name}_at" if name in own.columns else name] = value
         tables.append(own)
-    if not isinstance(at, pd.DataFrame) and not any(np.ndim(v) for v in dict(at).values()):
+    if isinstance(at, (Mapping, pd.Series)) and not any(np.ndim(v) for v in dict(at).values()):
         return tables[0]
     return pd.concat(tables, keys=points.index.to_flat_index(), names=["point"])

@@ -35,5 +35,8 @@ def on_rows(problem: Problem, by_step: Array, columns: pd.Index) -> pd.DataFrame
 
 def states_on_rows(problem: Problem, paths: Array, columns: pd.Index) -> pd.DataFrame:
     """States by step on the caller's index, as integers that are nullable only if need be."""
+    grid = problem.data.grid
+    if grid.to_rows(known_steps(problem.data), False).all():
+        return pd.DataFrame(grid.to_rows(paths, 0), grid.layout.index, columns, np.int64)
     frame = on_rows(problem, paths, columns)
-    return frame.astype("Int64" if frame.isna().any(axis=None) else np.int64)
+    return frame.astype("Int64")

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.covariates import ArrayDesign
-from ..data.frames import as_frame
-from ..data.labels import blank_rows
 from ..estimation.filtering import Filter, known_steps
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
-from ..inference.probabilities import by_category, category_index, state_index, whitened
+from ..inference.probabilities import by_category, category_index, state_index
 from ..inference.uncertainty import Figures
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
-from ..messages import check_choice, check_count, listing, show
+from ..messages import check_choice, check_count
+from .future import future_design
 
 
 def mix(problem: Problem, states: Array, emission: Array, rows: Array) -> Array:
@@ -105,74 +103,6 @@ def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
     return figures.table(_product(labels[totals > 0], state_index(k)), alpha)
 
 
-def _future_rows(
-    problem: Problem, name: str, frame: pd.DataFrame, times: pd.Index, steps: int
-) -> Array:
-    """The row of ``frame`` for each sequence and step ahead."""
-    ids, columns = problem.data.grid.ids, problem.schema.columns
-    id_name, time_name = columns.get("groups", ids.name), columns.get("time", frame.index.names[-1])
-    if id_name in frame.columns:
-        owner = ids.get_indexer(frame[id_name])
-    elif len(frame) in (steps, steps * len(ids)):
-        owner = None
-    else:
-        raise ValueError(
-            f"{name} has {len(frame)} rows. It needs {steps} for all sequences alike, {steps} for "
-            f"each of the {len(ids)} in turn, or a column {id_name!r} that says whose each row is."
-        )
-    timed = time_name in frame.columns and not times.hasnans and problem.data.grid.clock is not None
-    if owner is None and not (timed and len(ids) == 1):
-        return np.resize(np.arange(len(frame)), steps * len(ids))
-    owner = np.zeros(len(frame), int) if owner is None else owner
-    sequences = np.repeat(np.arange(len(ids)), steps)
-    place = frame[time_name] if timed else pd.Series(owner).groupby(owner).cumcount()
-    have = pd.MultiIndex.from_arrays([owner, place])
-    need = pd.MultiIndex.from_arrays(
-        [sequences, times if timed else np.resize(np.arange(steps), len(times))]
-    )
-    wanted = np.flatnonzero(owner >= 0)
-    if not have[wanted].is_unique:
-        raise ValueError(f"{name} has two rows for the same sequence and time.")
-    rows = have[wanted].get_indexer(need)
-    if (rows < 0).any():
-        i = int(rows.argmin())
-        when = f"time {show(times[i])}" if timed else f"step {i % steps + 1}"
-        raise ValueError(f"{name} has no row for sequence {show(ids[sequences[i]])} at {when}.")
-    return wanted[rows]
-
-
-def _future_design(
-    problem: Problem, role: str, name: str, exog: Any, times: pd.Index, steps: int
-) -> Array:
-    """A component's whitened design for each sequence and step ahead, or its one row."""
-    recipe = problem.schema.recipes.get(role)
-    if recipe is None:
-        return np.ones((1, 1))
-    frame = pd.DataFrame(index=range(len(times)))
-    if exog is not None:
-        if isinstance(recipe, ArrayDesign) and not isinstance(exog, (pd.DataFrame, dict)):
-            exog = recipe.named(name, exog)
-        if isinstance(exog, dict) and not any(np.ndim(value) for value in exog.values()):
-            exog = pd.DataFrame([exog] * steps)
-        given = as_frame(exog)
-        frame = given.iloc[_future_rows(problem, name, given, times, steps)].reset_index(drop=True)
-    time_name = problem.schema.columns.get("time")
-    if time_name in recipe.variables and time_name not in frame.columns and not times.hasnans:
-        frame[time_name] = times
-    if absent := [v for v in recipe.variables if v not in frame.columns]:
-        raise ValueError(
-            f"The forecast needs future values of {listing(absent)}: pass them in {name}."
-        )
-    for variable in recipe.variables:
-        if (blank := blank_rows(frame[variable])).any():
-            sequence, step = divmod(int(blank.argmax()), steps)
-            raise ValueError(
-                f"The future covariate {variable!r} is missing for sequence "
-                f"{show(problem.data.grid.ids[sequence])} at step {step + 1}."
-            )
-    return whitened(problem, role, frame)
-
-
 def forecast(
     estimate: Estimate, steps: int, exog: Any, exog_transition: Any, which: str, alpha: float
 ) -> pd.DataFrame:
@@ -198,11 +128,9 @@ def forecast(
     ticks = grid.ticks(sequences, np.diff(grid.offsets)[sequences] + ahead)
     times = pd.Index(ticks) if grid.clock is None else grid.clock.label(ticks)
     moving = ("exog", exog) if exog_transition is None else ("exog_transition", exog_transition)
-    z_move = _future_design(problem, "transition", *moving, times, steps)
+    z_move = future_design(problem, "transition", *moving, times, steps)
     z_emit = (
-        None
-        if which == "state"
-        else _future_design(problem, "emission", "exog", exog, times, steps)
+        None if which == "state" else future_design(problem, "emission", "exog", exog, times, steps)
     )
 
     def probabilities(x: Array) -> Array:

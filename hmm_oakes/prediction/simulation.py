@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.layout import Layout
 from ..data.sample import Panel, run_steps
 from ..estimation.draws import sequence_copies, simulate_panel, unit_panel
 from ..estimation.filtering import known_steps
@@ -39,6 +40,25 @@ def with_labels(codes: Array, labels: list[Any]) -> Any:
     )
 
 
+def _as_wide(
+    table: Array, labels: list[list[Any]], items: list[str], outer: pd.Index, layout: Layout | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Codes of the items and the state, sequence by sequence, under the columns of ``layout``."""
+    cube = table.reshape(len(outer), -1, len(labels))
+    times = pd.RangeIndex(cube.shape[1]) if layout is None or layout.inner is None else layout.inner
+
+    def frame(cells: Any, columns: pd.Index) -> pd.DataFrame:
+        own = {i: with_labels(cube[:, t, j], labels[j]) for i, (j, t) in enumerate(cells)}
+        return pd.DataFrame(own, index=outer).set_axis(columns, axis=1)
+
+    states = frame([(-1, t) for t in range(len(times))], times)
+    if layout is not None and layout.columns is not None:
+        return frame(layout.cells, layout.columns), states
+    if len(items) > 1:
+        times = pd.MultiIndex.from_product([items, times], names=["item", "time"])
+    return frame(np.ndindex(len(items), cube.shape[1]), times), states
+
+
 def simulate(
     problem: Problem,
     x: Array,
@@ -60,28 +80,28 @@ def simulate(
     panel, states = simulate_panel(panel, problem.parameters.probs(x, panel.designs), rng)
     table, spans = np.column_stack([panel.codes, states]), np.diff(panel.offsets)
     sequence, times = np.repeat(np.arange(len(spans)), spans), run_steps(0 * spans, spans)
-    rows, columns = None, None
     index = pd.MultiIndex.from_arrays([sequence, times], names=["sequence", "time"])
+    layout = None
     if resized:
         index = pd.RangeIndex(len(table)) if len(spans) == 1 else index
     else:
-        grid = problem.data.grid
+        grid, layout = problem.data.grid, problem.data.grid.layout
         steps = run_steps(grid.offsets[sequence_copies(problem)], spans)
-        table[~known_steps(problem.data)[steps], -1], columns = -1, grid.layout.inner
+        table[~known_steps(problem.data)[steps], -1] = -1
         if "frequency" not in facts.weights:
-            table, index, rows = grid.to_rows(table, -1), grid.layout.index, grid.layout.outer
+            table, index = grid.to_rows(table, -1), layout.index
+        elif facts.layout == "wide":  # each copy's steps, back in the order of the columns
+            rows = grid.row_of_step()[: spans[0]]
+            own = np.flatnonzero(rows >= 0)[np.argsort(rows[rows >= 0])]
+            table = table[(panel.offsets[:-1, None] + own).ravel()]
     labels = [*structure.categories, list(range(structure.k_states))]
+    if facts.layout == "wide":
+        repeated = "frequency" in facts.weights
+        outer = pd.RangeIndex(len(spans)) if layout is None or repeated else layout.outer
+        return _as_wide(table, labels, structure.items, outer, layout)
     names = [*structure.items, "state"]
     out = [
         pd.Series(with_labels(table[:, j], labels[j]), index, name=names[j])
         for j in range(len(names))
     ]
-    if facts.layout == "wide":
-        width = int(spans[0])
-        cells = [table[:, j].reshape(-1, width) for j in (0, 1)]
-        wide = [
-            pd.DataFrame({t: with_labels(own[:, t], labels[j]) for t in range(width)}, index=rows)
-            for j, own in enumerate(cells)
-        ]
-        return tuple(own if columns is None else own.set_axis(columns, axis=1) for own in wide)
     return (out[0] if len(out) == 2 else pd.concat(out[:-1], axis=1)), out[-1]

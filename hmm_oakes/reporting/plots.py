@@ -192,7 +192,7 @@ def effect(
     table: pd.DataFrame, variable: str, values: list[Any], names: list[str], factor: bool, ax: Any
 ) -> Any:
     """Probabilities against a covariate."""
-    ax, discrete = _axes(ax), factor or len(values) <= 2
+    ax, discrete = _axes(ax), factor or len(values) <= 2 or isinstance(values[0], str)
     for i, (name, offset) in enumerate(zip(names, _offsets(len(names)), strict=True)):
         rows, label = table.xs(name, level="name"), _text(name).replace("->", "→")
         if discrete:

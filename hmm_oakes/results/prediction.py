@@ -61,6 +61,7 @@ class PredictionMixin(EstimatesMixin):
             A frame with the same columns for a formula model, and otherwise a new ``endog``.
         **kwargs
             ``groups``, ``time``, the weights and, without a formula, the ``exog`` arguments.
+            ``missing_values`` adds codes to those of the fit.
         """
         return self._like(
             self._estimate.applied_to(self.model._on_new_data(data, **kwargs)._problem)

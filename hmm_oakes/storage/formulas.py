@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..data.formula import FormulaDesign, names_in
+from ..data.formula import Factor, FormulaDesign
+from ..data.terms import names_in
 
 # Functions that have no importable name can still be found while the process that saved them lives.
 _alive: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
@@ -142,6 +143,7 @@ def dump_design(design: FormulaDesign, with_data: bool) -> dict[str, Any]:
         "variables": design.variables,
         "names": design.names,
         "rowwise": design.rowwise,
+        "dtypes": {name: [own.categories, own.ordered] for name, own in design.dtypes.items()},
         "factors": factors,
         "terms": terms,
         "namespace": dump_namespace(namespace, with_data),
@@ -152,7 +154,7 @@ def load_design(saved: dict[str, Any]) -> FormulaDesign:
     """The inverse of `dump_design`. It evaluates nothing."""
     env, infos = patsy.EvalEnvironment([load_namespace(saved["namespace"])]), {}
     for code, about in saved["factors"].items():
-        factor, state = patsy.EvalFactor(code), {}  # type: ignore[var-annotated]
+        factor, state = Factor(code), {}  # type: ignore[var-annotated]
         factor.memorize_passes_needed(state, env)
         for key, transform in state["transforms"].items():
             vars(transform).clear()
@@ -161,11 +163,11 @@ def load_design(saved: dict[str, Any]) -> FormulaDesign:
         infos[factor] = patsy.FactorInfo(factor, kind, state, about["columns"], about["levels"])
     codings = OrderedDict()
     for term in saved["terms"]:
-        codings[patsy.Term(map(patsy.EvalFactor, term["factors"]))] = [
+        codings[patsy.Term(map(Factor, term["factors"]))] = [
             patsy.SubtermInfo(
-                [patsy.EvalFactor(code) for code in part["factors"]],
+                [Factor(code) for code in part["factors"]],
                 {
-                    patsy.EvalFactor(code): patsy.ContrastMatrix(*own)
+                    Factor(code): patsy.ContrastMatrix(*own)
                     for code, own in part["contrasts"].items()
                 },
                 part["columns"],
@@ -173,4 +175,5 @@ def load_design(saved: dict[str, Any]) -> FormulaDesign:
             for part in term["parts"]
         ]
     info = patsy.DesignInfo(saved["names"], infos, codings)
-    return FormulaDesign(saved["formula"], saved["variables"], info, saved["rowwise"])
+    dtypes = {name: pd.CategoricalDtype(*own) for name, own in saved["dtypes"].items()}
+    return FormulaDesign(saved["formula"], saved["variables"], info, saved["rowwise"], dtypes)

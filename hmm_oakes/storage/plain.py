@@ -102,7 +102,7 @@ def _extension(dtype: str, values: list[Any]) -> Any:
         return pd.Series(objects).array if len(values) else objects
     try:
         return pd.array(objects, dtype=dtype)
-    except (TypeError, ImportError):
+    except (TypeError, ImportError, NotImplementedError):  # such as decimals, from format 1
         return objects
 
 

@@ -1,8 +1,8 @@
 """The saved state of a model or a fit.
 
 The keys below are the format. They are spelt out, not read off the classes, so that the classes
-can change. To change a key or its meaning, raise FORMAT, migrate older states in `load_problem`,
-and add a fixture beside that of format 1 in the tests.
+can change. To change a key or its meaning, raise FORMAT, migrate older states in `migrations.py`,
+and add a fixture beside those of the earlier formats in the tests.
 """
 
 import sys
@@ -23,9 +23,10 @@ from ..inference.estimate import Estimate
 from ..inference.identification import Identification
 from ..inference.uncertainty import Uncertainty
 from .formulas import dump_design, dump_namespace, load_design, load_namespace
+from .migrations import MIGRATIONS
 from .plain import decode, encode
 
-FORMAT = 1
+FORMAT = 2
 
 _KEYS: dict[type, str] = {
     ArrayDesign: "variables intercept given_intercept",
@@ -33,10 +34,11 @@ _KEYS: dict[type, str] = {
     Clock: "unit step ticks labels",
     CovarianceChoice: "name kind description options clusters",
     Design: "matrix codes frame",
-    Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step",
+    Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step "
+    "columns",
     Identification: "rank k_params condition_number boundary unidentified collinear empty_states "
     "corner concave",
-    Layout: "kind outer inner offsets",
+    Layout: "kind outer inner offsets columns cells",
     Restriction: "matrix values free",
     Uncertainty: "factor boundary flat",
 }
@@ -102,6 +104,8 @@ def dump_model(problem: Problem) -> dict[str, Any]:
         "formula": schema.formula,
         "columns": schema.columns,
         "namespace": dump_namespace(schema.namespace, with_data),
+        "missing_values": schema.missing_values,
+        "by_position": schema.by_position,
         "facts": _record(problem.facts),
         "data": _dump_data(problem.data) if with_data else None,
     }
@@ -110,12 +114,14 @@ def dump_model(problem: Problem) -> dict[str, Any]:
 
 def load_problem(state: dict[str, Any]) -> Problem:
     """The inverse of `dump_model`."""
-    if state.get("format") != FORMAT:
+    if state.get("format") not in range(1, FORMAT + 1):
         raise ValueError(
             f"This was saved in format {state.get('format')}, but this release of hmm_oakes reads "
             f"formats up to {FORMAT}. Upgrade hmm_oakes."
         )
     saved = decode(state["model"])
+    for migrate in MIGRATIONS[state["format"] - 1 :]:
+        migrate(saved)
     items, categories = saved["items"], saved["categories"]
     bases = {role: _build(Basis, saved["bases"][role]) for role in ROLES}
     recipes = {
@@ -125,6 +131,7 @@ def load_problem(state: dict[str, Any]) -> Problem:
     schema = Schema(
         items, categories, recipes, bases, _build(Clock, saved["clock"]), saved["missing"],
         saved["formula"], saved["columns"], load_namespace(saved["namespace"]),
+        saved["missing_values"], saved["by_position"],
     )  # fmt: skip
     structure = Structure(
         saved["k_states"],

@@ -1,0 +1,212 @@
+"""What the column labels of a wide table say: the time of each column, and its item."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .labels import as_number, tidy
+from .textual_time import counted
+from .times import is_ordered, times_if_any
+from .words import MONTHS, are_years, is_unit, names_occasion, names_time, words_in
+
+# The names that R, polars, spreadsheets and pandas give to columns that have none.
+_ANONYMOUS = re.compile(r"(v|x|var|col|column|field|unnamed)?[ _.:]*\d{1,3}", re.IGNORECASE)
+_DATE = re.compile(
+    r"(?<!\d)\d{4}([-_./]\d\d([-_./]\d\d)?|[ _-]?[qm]\d\d?)(?!\d)"
+    rf"|(?<![a-z])({'|'.join(MONTHS)})[ _.-]?(\d{{4}}|\d\d)(?!\d)",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"([A-Z]?[a-z]+|[A-Z]+)?[ _.-]?(\d+)")
+_MARKS = " _.:-"
+_ITEM_LEVELS = {"item", "items", "variable", "var", "question", "measure", "indicator", "response"}
+
+
+@dataclass
+class Header:
+    """The reading of some column labels. Without ``items``, each column is the next occasion."""
+
+    items: list[Any] = field(default_factory=list)  # each column's
+    occasions: pd.Index | None = None  # each column's
+    strays: list[Any] = field(default_factory=list)  # labels that do not fit the others
+    several: bool = False  # whether the labels name several items
+    doubt: str = ""  # why they may say more than was understood
+
+
+def _joined(before: str, after: str) -> str:
+    before, after = before.strip(_MARKS), after.strip(_MARKS)
+    return f"{before}_{after}" if before and after else before or after
+
+
+def _time_number(label: str) -> re.Match[str] | None:
+    """The number in a label that gives its time, with the word before it."""
+    numbers = list(_NUMBER.finditer(label))
+    if len(numbers) > 1:
+        numbers = [own for own in numbers if is_unit(own[1] or "") or are_years([own[2]])]
+    return numbers[0] if len(numbers) == 1 else None
+
+
+def _by_number(labels: list[str]) -> list[tuple[str, str] | None]:
+    """Each label as an item and a number, such as "smoke_w2" as "smoke" and "2"."""
+    found = [_time_number(label) for label in labels]
+    words = {(own[1] or "").lower() for own in found if own}
+    counts_time = len(words) == 1 and all(len(word) == 1 or is_unit(word) for word in words)
+
+    def split(own: re.Match[str]) -> tuple[str, str]:
+        before = own.string[: own.start(0 if counts_time else 2)]
+        return _joined(before, own.string[own.end() :]), own[2]
+
+    return [split(own) if own else None for own in found]
+
+
+def _by_date(labels: list[str]) -> list[tuple[str, str] | None]:
+    """Each label as an item and a date, such as "smoke_2020Q1" or "smoke_jan20"."""
+
+    def split(own: re.Match[str]) -> tuple[str, str]:
+        date = re.sub(r"(?<=[a-z]{3})[ _.-]?(?=\d)|_(?=\d)", "-", own[0].lower()).replace("_", "")
+        return _joined(own.string[: own.start()], own.string[own.end() :]), date
+
+    return [split(own) if own else None for own in map(_DATE.search, labels)]
+
+
+def _by_mark(labels: list[str]) -> Iterator[tuple[list[str], list[str]]]:
+    """The ways to cut all labels in two at a mark so that they list every pair of parts."""
+    for pattern in (r"(.+)[ _.:-](.+)", r"(.+?)[ _.:-](.+)"):
+        found = [own for label in labels if (own := re.fullmatch(pattern, label))]
+        left, right = [own[1] for own in found], [own[2] for own in found]
+        if 1 < len(set(left)) < len(labels) == len(set(left)) * len(set(right)) == len(found):
+            yield left, right
+
+
+def _crossed(items: list[Any], occasions: pd.Index) -> Header:
+    """Items by occasions, unless the items are themselves parts of the time."""
+    names = set(items)
+    if len(names) == 1:
+        return Header(items, occasions)
+    if all(names_occasion(name) for name in names):
+        return Header()
+    if {str(name).lower() for name in names} == {"q1", "q2", "q3", "q4"} and are_years(occasions):
+        return Header(doubt="may be quarters, or four items in each year")
+    return Header(items, occasions, several=True)
+
+
+def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header | None:
+    """The reading of labels of which at least half are an item and a time."""
+    fitting = [pair for pair in pairs if pair]
+    waves = Counter(item for item, _ in fitting)
+    repeated = [pair for pair in fitting if waves[pair[0]] > 1]
+    if 2 * len(repeated) < len(pairs) or len(set(fitting)) < len(fitting):
+        return None
+    names, shared = {item for item, _ in repeated}, Counter(time for _, time in repeated)
+    if len(names) > 1:
+        if max(shared.values()) == 1 or not all(map(words_in, names)):
+            return None  # one item under several names, or times in two parts
+        if all(names_occasion(name) for name in names):
+            return Header()
+        if all(time.isdigit() for time in shared):  # a, b, a.1, b.1 is how pandas reads a, b, a, b
+            first = str(min(map(int, shared)) - 1)
+            pairs = [
+                (c, first) if c in names else own for c, own in zip(columns, pairs, strict=True)
+            ]
+    strays = [
+        label
+        for label, pair in zip(columns, pairs, strict=True)
+        if not (pair and (pair[0] in names or (len(names) > 1 and pair[1] in shared)))
+    ]
+    if strays:
+        if len(names) == 1:  # "baseline" beside "week1" is an occasion, and so is "y" beside "y.1"
+            strays = [label for label in strays if not names_occasion(label) and label not in names]
+        return Header(strays=strays, several=len(names) > 1)
+    items, times = ([pair[i] for pair in pairs if pair] for i in (0, 1))
+    if len(names) == 1 and times_if_any(columns) is not None:
+        return Header(items, columns)
+    if all(time.isdigit() for time in times) and counted(times) == list(map(int, times)):
+        return _crossed(items, pd.Index(counted(times)))
+    return _crossed(items, pd.Index(times))
+
+
+def _says_nothing(columns: pd.Index, labels: list[str]) -> bool:
+    """Whether labels only count the columns, or count backwards as "lag2", "lag1" do."""
+    if isinstance(columns, pd.RangeIndex):
+        return columns.name is None and columns.start == 0 and columns.step == 1
+    if all({"lag", "ago", "minus", "back", "prior"} & set(words_in(own)) for own in labels):
+        return len({tuple(words_in(own)) for own in labels}) == 1
+    if not all(as_number(own) is None and _ANONYMOUS.fullmatch(own) for own in labels):
+        return False
+    if len({tuple(words_in(own)) for own in labels}) > 1:
+        return False
+    # V1, V10, V2 have been sorted as text, which nobody means.
+    return labels != sorted(labels) or labels == sorted(labels, key=lambda own: (len(own), own))
+
+
+def _read_flat(columns: pd.Index) -> Header:
+    labels = [tidy(label) for label in columns]
+    if columns.has_duplicates or _says_nothing(columns, labels):
+        return Header()
+    if times_if_any(columns) is not None or (is_ordered(columns) and not columns.hasnans):
+        return Header([""] * len(columns), columns)
+    for split in (_by_date, _by_number):
+        if (header := _patterned(columns, split(labels))) is not None:
+            return header
+    timely = np.array([times_if_any(columns[[j]]) is not None for j in range(len(labels))])
+    if 2 * timely.sum() >= len(labels) and times_if_any(columns[timely]) is not None:
+        strays = [label for label in columns[~timely] if not names_occasion(label)]
+        return Header(strays=strays if timely.sum() > 1 else [])
+    for left, right in _by_mark(labels):
+        return _read_levels(pd.Index(left), pd.Index(right), named=False)
+    return Header()
+
+
+def _timeliness(level: pd.Index) -> float:
+    """How surely a level of the labels holds the times: from 2, beyond doubt."""
+    labels = level.unique()
+    if str(level.name).lower() in _ITEM_LEVELS:
+        return -1
+    if names_time(level.name):
+        return 3
+    if all(names_occasion(label) for label in labels):
+        return 2
+    times = times_if_any(labels)
+    if times is None:
+        return float(is_ordered(labels))
+    if times.dtype.kind not in "iuf" or are_years(times) or all(map(names_time, labels)):
+        return 2
+    return 1.5 if all(as_number(label) is not None for label in labels) else 0.5
+
+
+def _read_levels(one: pd.Index, two: pd.Index, named: bool = True) -> Header:
+    """Labels in two parts, either of which may be the time."""
+    scores = [_timeliness(level) for level in (one, two)]
+    if named and (one.name is None) != (two.name is None):
+        scores[one.name is None] += 0.75  # pivot names the level that it spread, and not the items
+    items, occasions = (two, one) if scores[0] > scores[1] else (one, two)
+    if min(scores) >= 2:
+        return Header()  # such as years by months
+    if max(scores) < (0.75 if named else 2) or abs(scores[0] - scores[1]) < 0.75:
+        return Header(doubt="seem to cross items with times, but do not say which part is the time")
+    return _crossed(list(items), occasions)
+
+
+def read_header(columns: pd.Index) -> Header:
+    """Read the labels of a wide table's columns, as far as they can be trusted."""
+    if not isinstance(columns, pd.MultiIndex):
+        return _read_flat(columns)
+    blank = [label for label in columns if "" in label]  # as reset_index leaves them
+    if blank and len(columns) > len(blank) + 1:
+        rest = read_header(columns[[label not in blank for label in columns]])
+        return Header(strays=blank, several=rest.several)
+    levels = [columns.get_level_values(i) for i in range(columns.nlevels)]
+    varied = [level for level in levels if level.nunique() > 1]
+    if columns.has_duplicates or not varied:
+        return Header()
+    if len(varied) == 1:
+        return _read_flat(varied[0])
+    if len(varied) == 2:
+        return _read_levels(*varied)
+    if all(_timeliness(level) >= 2 for level in varied):
+        return Header()
+    return Header(doubt="have more parts than an item and a time")

@@ -1,0 +1,121 @@
+"""The left side of a formula: the responses, as columns or computed from them."""
+
+import ast
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..kernels.arrays import Array
+from ..limits import MAX_CATEGORIES
+from ..messages import listing, show
+from .labels import blank_rows, factorize, loosely, python_value
+from .missing_codes import MissingCodes, check_for_codes, read_missing_values
+from .terms import names_in
+
+_HANDLES_NAN = re.compile(r"\b(fillna|isna|isnan|isnull|notna|notnull|nan_to_num|combine_first)\b")
+
+
+def no_such_column(name: Any, data: pd.DataFrame) -> ValueError:
+    """The error for a column that the data lack, with the likely cause."""
+    columns = [str(column) for column in data.columns]
+    near = [column for column in columns if loosely(column) == loosely(name)]
+    hint = ""
+    if near:
+        hint = f" Did you mean {near[0]!r}? Check the header for case and stray spaces."
+    elif len(columns) == 1 or sum(c.startswith("Unnamed:") for c in columns) * 2 >= len(columns):
+        hint = " Check the separator and the header row with which the file was read."
+    return ValueError(
+        f"The data have no column {name!r}; the columns are "
+        f"{listing(map(show, columns), 12)}.{hint}"
+    )
+
+
+def _item_code(term: patsy.Term) -> str:
+    """A response's code, without a ``C`` or ``Q`` around it."""
+    code = term.factors[0].code
+    node = ast.parse(code, mode="eval").body
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("C", "Q"):
+        if len(node.args) == 1 and not node.keywords:
+            inner = node.args[0]
+            return str(inner.value) if isinstance(inner, ast.Constant) else ast.unparse(inner)
+    return str(code)
+
+
+def _without_codes(column: pd.Series, codes: list[Any] | None) -> tuple[pd.Series, Array]:
+    """A column with NaN for its missing codes, and where it is missing."""
+    is_missing = MissingCodes(codes)
+    if not codes and column.dtype.kind != "O":
+        return column, blank_rows(column)
+    which, values = pd.factorize(column)
+    blank = np.array([*map(is_missing, values), True])[which]
+    is_missing.report_stata(str(column.name))
+    return (column.mask(blank).infer_objects() if blank[which >= 0].any() else column), blank
+
+
+def _computed(
+    code: str,
+    data: pd.DataFrame,
+    env: patsy.EvalEnvironment,
+    missing_values: dict[str, list[Any]],
+    check: bool,
+) -> Any:
+    """A response such as ``I(y > 2)``, which is missing where a column that it uses is."""
+    sources, blank = {}, np.zeros(len(data), bool)
+    for name in names_in(code):
+        if name in data.columns:
+            sources[name], own = _without_codes(data[name], missing_values.get(name))
+            blank |= own
+    try:
+        scope = env.with_outer_namespace(vars(patsy.builtins))
+        value = scope.eval(code, inner_namespace=sources)
+    except NameError as error:
+        raise no_such_column(error.name, data) from None
+    if np.shape(value) != (len(data),):
+        raise ValueError(f"The response {code!r} must give one value for each row of the data.")
+    value = pd.Series(value.array if isinstance(value, pd.Series) else value)
+    # A comparison turns NaN into False, which would pass for an answer.
+    if blank.any() and not _HANDLES_NAN.search(code):
+        value = (value.astype(object) if value.dtype.kind == "b" else value).mask(blank)
+    for name, column in sources.items():
+        if check and missing_values.get(name) != []:
+            found = factorize(column[value.notna().to_numpy()], MAX_CATEGORIES)[1]
+            labels = [python_value(label) for label in found]
+            if len(labels) <= MAX_CATEGORIES:
+                keep = f"missing_values={{{name!r}: []}}"
+                check_for_codes(name, labels, missing_values.get(name), keep)
+    return value.array
+
+
+def evaluate_responses(
+    terms: list[patsy.Term],
+    data: pd.DataFrame,
+    env: patsy.EvalEnvironment,
+    missing_values: Any,
+    earlier: dict[str, list[Any]] | None,
+) -> tuple[pd.DataFrame, dict[str, list[Any]]]:
+    """A column for each item, and the missing codes of the data's columns that the items use.
+
+    ``earlier`` holds those codes of a fitted model, if these are new data for it.
+    """
+    if not terms or any(len(term.factors) != 1 for term in terms):
+        raise ValueError("The formula needs its responses on the left, joined by +: 'a + b ~ 1'.")
+    uses = {
+        code: [code] if code in data.columns else [n for n in names_in(code) if n in data.columns]
+        for code in map(_item_code, terms)
+    }
+    if isinstance(missing_values, dict):  # a computed item's codes are those of its columns
+        missing_values = {
+            name: own for key, own in missing_values.items() for name in uses.get(key, [key])
+        }
+    names = list(dict.fromkeys(name for own in uses.values() for name in own))
+    codes = read_missing_values(missing_values, names, earlier or {})
+    columns = {
+        code: data[code].array
+        if code in data.columns
+        else _computed(code, data, env, codes, earlier is None)
+        for code in uses
+    }
+    return pd.DataFrame(columns, index=data.index, copy=False), codes

@@ -1,0 +1,132 @@
+"""Labels that stand for no response: those that the caller declares, and those that look so."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ..messages import listing, show, warn
+from .door import plain_label
+from .labels import StataCode, as_number, is_blank, loosely, python_value, tidy
+
+_HIGH_CODE = re.compile(r"[789]|9+\d|66+|77+|88+")
+_PHRASE = re.compile(
+    r"(i )?(do ?n.?t|do not|does ?n.?t|did ?n.?t|did not) (know|want to (say|answer)|apply)\b.*"
+    r"|dk|refus(ed|al|e)( to (say|answer))?|declined? to (say|answer)|no (answer|response|reply)"
+    r"|not (applicable|answered|asked|stated|ascertained|available|reported|in universe)"
+    r"|(item )?non.?response|inapplicable|inap|iap|niu|missing( data| value| or wild)?"
+    r"|(valid |legitimate )?skip(ped)?( on web)?|(prefer|(would )?rather) not (to )?(say|answer)"
+    r"|can.?t (choose|say)|n/a|n\.a\.?|na|nan|\.[a-z]?"
+)
+_NUMBERING = re.compile(r"^[(\[]?(-?\d+|\.[a-z])[)\].: =-]+")
+
+
+def read_missing_values(
+    missing_values: Any, names: list[str], earlier: dict[str, list[Any]]
+) -> dict[str, list[Any]]:
+    """The ``missing_values`` argument by name, added to the codes of an ``earlier`` fit."""
+    out = dict(earlier)
+    if missing_values is None:
+        return out
+    if not isinstance(missing_values, Mapping):
+        missing_values = dict.fromkeys(names, missing_values)
+    if unknown := [str(name) for name in missing_values if str(name) not in names]:
+        raise ValueError(f"missing_values names {listing(unknown)}; the items are {names}.")
+    for name, codes in missing_values.items():
+        codes = list(codes) if pd.api.types.is_list_like(codes) else [codes]
+        if any(pd.api.types.is_list_like(code) for code in codes):
+            raise TypeError("missing_values must be a list of labels, or a dict of lists by item.")
+        labels = [python_value(plain_label(code)) for code in codes]
+        labels = [str(label) if isinstance(label, str) else label for label in labels]
+        out[str(name)] = list(dict.fromkeys(out.get(str(name), []) + labels))
+    return out
+
+
+def _key(label: Any) -> Any:
+    """A code is matched whatever its case or apostrophe, and as a number or as text."""
+    return loosely(str(label).replace("\u2019", "'"))
+
+
+class MissingCodes:
+    """The test of whether a label means no response. It notes Stata's codes as it meets them."""
+
+    def __init__(self, codes: list[Any] | None) -> None:
+        self.codes = codes or []
+        self.keys = {_key(code) for code in self.codes}
+        self._undeclared: set[str] = set()
+
+    def __call__(self, label: Any) -> bool:
+        if self.keys and _key(label) in self.keys:
+            return True
+        if isinstance(label, StataCode) and label != ".":
+            self._undeclared.add(str(label))
+        return is_blank(label)
+
+    def report_stata(self, name: str) -> None:
+        """Say that Stata's codes, which the caller went out of their way to keep, are missing."""
+        if codes := sorted(self._undeclared):
+            warn(
+                f"{name!r} holds Stata's missing values {listing(codes)}, which are read as no "
+                f"response. Pass missing_values={self.codes + codes} to say so, or recode any "
+                "that should be a category.",
+                ValueWarning,
+            )
+
+
+def _is_phrase(label: Any) -> bool:
+    """Whether a label is a survey's wording for no response, such as "-8. Don't know"."""
+    if not isinstance(label, str):
+        return False
+    text = _NUMBERING.sub("", tidy(label).casefold())
+    parts = [text, *re.split(r" ?[/,;] ?| or ", text)]
+    return any(_PHRASE.fullmatch(re.sub(r" ?\(.*\)$", "", part).strip("[]()")) for part in parts)
+
+
+def _odd_numbers(numbers: list[float]) -> list[float]:
+    """Customary codes, such as -9 and 99, that lie apart from the scale which the others form."""
+    values = np.unique(numbers)
+    if len(values) < 3 or np.array_equal(values, -values[::-1]):
+        return []
+
+    def customary(value: float) -> bool:
+        return value % 1 == 0 and (value < 0 or bool(_HIGH_CODE.fullmatch(str(int(value)))))
+
+    runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
+    scale = np.array([v for run in runs if not all(map(customary, run)) for v in run])
+    if len(scale) < 2:
+        return []
+    stride = np.diff(scale).max()
+    low, high = values[values < scale[0]], values[values > scale[-1]]
+    # Codes begin at the first gap that is wider than any within the scale.
+    below = np.diff(np.append(low, scale[0]))[::-1] > stride
+    low = low[np.logical_or.accumulate(below)[::-1]]
+    gaps = np.diff(np.append(scale[-1], high))
+    # One unused point below the top of a scale is common, so a lone 7 or 8 must lie further off.
+    above = (gaps > stride) & ((gaps > 2) | (values[-1] >= 9))
+    return [*low, *high[np.logical_or.accumulate(above)]]
+
+
+def likely_codes(labels: list[Any]) -> list[Any]:
+    """The labels that look like codes for no response."""
+    numbers = [number for label in labels if (number := as_number(label)) is not None]
+    odd = _odd_numbers(numbers)
+    return sorted(
+        (label for label in labels if _is_phrase(label) or as_number(label) in odd),
+        key=lambda label: (as_number(label) or np.inf, str(label)),
+    )
+
+
+def check_for_codes(name: str, labels: list[Any], known: list[Any] | None, keep: str) -> None:
+    """Warn of labels that look like codes. ``keep`` is the argument that says they are not."""
+    if codes := likely_codes(labels):
+        one = len(codes) == 1
+        warn(
+            f"{name!r} has the value{'' if one else 's'} {listing(map(show, codes))}, which "
+            f"look{'s like a code' if one else ' like codes'} for no response, but will count as "
+            f"{'an answer' if one else 'answers'}. Pass missing_values={(known or []) + codes} to "
+            f"read {'it' if one else 'them'} as missing, or {keep} to keep things as they are.",
+            ValueWarning,
+        )

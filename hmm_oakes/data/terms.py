@@ -1,0 +1,128 @@
+"""What the code of a formula's terms says, before anything is evaluated."""
+
+import ast
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import patsy
+
+# Functions whose value at a row depends on that row alone, once they have learnt their state.
+_SPLINES = (patsy.bs, patsy.cr, patsy.cc)
+_ROWWISE = (
+    *_SPLINES, patsy.te, patsy.center, patsy.standardize, patsy.builtins.C, patsy.builtins.I,
+    np.where, np.clip, np.round, abs,
+)  # fmt: skip
+_OPERATIONS = (ast.BinOp, ast.UnaryOp, ast.Compare)
+
+
+def parse(name: str, formula: Any) -> patsy.ModelDesc:
+    """The terms of a formula."""
+    if not isinstance(formula, str):
+        raise TypeError(f"{name} must be a formula such as '~ age + sex', not {formula!r}.")
+    return patsy.ModelDesc.from_formula(formula)
+
+
+def names_in(code: str) -> list[str]:
+    """The variables, functions and modules that a factor's code refers to."""
+    names = []
+    for node in ast.walk(ast.parse(code.strip(), mode="eval")):
+        if isinstance(node, ast.Name):
+            names.append(node.id)
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
+            names.append(getattr(node.args[0], "value", None))  # type: ignore[arg-type]
+    return [name for name in dict.fromkeys(names) if isinstance(name, str)]
+
+
+def _tree(code: str) -> ast.expr:
+    return ast.parse(code.strip(), mode="eval").body
+
+
+def _column_named(node: ast.AST) -> str | None:
+    """The column that ``x`` or ``Q("x")`` names."""
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
+        return getattr(node.args[0], "value", None)
+    return node.id if isinstance(node, ast.Name) else None
+
+
+def coded_column(code: str) -> str | None:
+    """The column that a factor takes as it stands, as ``x`` and ``C(x, Sum)`` do."""
+    node = _tree(code)
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "C" and node.args:
+        node = node.args[0]
+    return _column_named(node)
+
+
+def bare_column(code: str) -> str | None:
+    """The column that is the whole of a factor."""
+    return _column_named(_tree(code))
+
+
+def _outside_value(node: ast.AST, columns: list[str], env: patsy.EvalEnvironment) -> Any:
+    """The value of code that uses no column and calls nothing; else, or if it fails, the node."""
+    code = ast.unparse(node)
+    if set(names_in(code)) & set(columns) or any(isinstance(n, ast.Call) for n in ast.walk(node)):
+        return node
+    try:
+        return env.with_outer_namespace(vars(patsy.builtins)).eval(code)
+    except (NameError, AttributeError, LookupError, TypeError):  # patsy will report it
+        return node
+
+
+def _is_one_of(function: Any, known: tuple[Any, ...]) -> bool:
+    return any(function is own for own in known)
+
+
+def is_surely_rowwise(code: str, columns: list[str], env: patsy.EvalEnvironment) -> bool:
+    """Whether a factor is built only of operations that are known to work row by row."""
+
+    def is_setting(node: ast.AST) -> bool:
+        return not set(names_in(ast.unparse(node))) & set(columns)
+
+    def rowwise(node: ast.AST) -> bool:
+        if _column_named(node) in columns:
+            return True
+        if isinstance(node, _OPERATIONS):
+            parts = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
+            operators = getattr(node, "ops", [getattr(node, "op", None)])
+            whole = any(isinstance(op, (ast.MatMult, ast.In, ast.NotIn)) for op in operators)
+            return not whole and all(map(rowwise, parts))
+        if not isinstance(node, ast.Call):
+            return bool(np.isscalar(_outside_value(node, columns, env)))
+        function = _outside_value(node.func, columns, env)
+        elementwise = isinstance(function, np.ufunc) and function.signature is None
+        if not (elementwise or _is_one_of(function, _ROWWISE)):
+            return False
+        n_data = 1 if _is_one_of(function, (*_SPLINES, patsy.builtins.C)) else len(node.args)
+        settings = node.args[n_data:] + [keyword.value for keyword in node.keywords]
+        return (
+            n_data > 0 and all(map(rowwise, node.args[:n_data])) and all(map(is_setting, settings))
+        )
+
+    return rowwise(_tree(code))
+
+
+def spline_columns(code: str, columns: list[str], env: patsy.EvalEnvironment) -> int:
+    """The least number of columns that a factor's splines ask for, or 0 if it has none."""
+
+    def width(node: ast.AST) -> int:
+        if isinstance(node, ast.Call):
+            function = _outside_value(node.func, columns, env)
+            if function is patsy.te:
+                return math.prod(max(width(part), 1) for part in node.args)
+            if _is_one_of(function, _SPLINES):
+                given = dict(zip(("x", "df", "knots"), node.args, strict=False))
+                given |= {keyword.arg or "": keyword.value for keyword in node.keywords}
+                values = [
+                    _outside_value(given[name], columns, env)
+                    for name in ("df", "degree", "knots")
+                    if name in given
+                ]
+                sizes = [
+                    float(v) if isinstance(v, numbers.Real) else np.size(v) - 2 for v in values
+                ]
+                return int(max([1, *sizes]))
+        return max(map(width, ast.iter_child_nodes(node)), default=0)
+
+    return width(_tree(code))

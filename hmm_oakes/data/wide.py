@@ -1,0 +1,96 @@
+"""Wide tables: a row for each sequence, and a column for each occasion of each item."""
+
+import graphlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .headers import Header, read_header
+from .layout import Layout, Responses, as_array
+from .times import is_ordered, times_if_any
+from .wide_checks import check_columns
+
+
+def _merged_order(orders: list[list[Any]]) -> tuple[list[Any], bool]:
+    """One order that agrees with several, and whether it is the only one."""
+    sorter: graphlib.TopologicalSorter[Any] = graphlib.TopologicalSorter()
+    for order in orders:
+        for i, label in enumerate(order):
+            sorter.add(label, *order[max(i - 1, 0) : i])
+    merged = list(sorter.static_order())
+    pairs = {pair for order in orders for pair in zip(order, order[1:], strict=False)}
+    return merged, pairs.issuperset(zip(merged, merged[1:], strict=False))
+
+
+def pool(parts: list[Any]) -> Any:
+    """Join columns of one item end to end, keeping the order of categoricals that agree."""
+    dtypes = [getattr(part, "dtype", None) for part in parts]
+    arrays = [
+        np.asarray(p.astype(object))
+        if isinstance(d, pd.api.extensions.ExtensionDtype)
+        else as_array(p)
+        for p, d in zip(parts, dtypes, strict=True)
+    ]
+    kinds = {array.dtype.kind for array in arrays if array.size}
+    mixed = len(kinds) > 1 and not kinds <= set("iuf")
+    values = np.concatenate([array.astype(object) if mixed else array for array in arrays])
+    declared = [d for d in dict.fromkeys(dtypes) if isinstance(d, pd.CategoricalDtype)]
+    if not declared:
+        return values
+    orders = [list(d.categories) for d in dtypes if isinstance(d, pd.CategoricalDtype)]
+    ordered, labels = any(d.ordered for d in declared), max(orders, key=len)
+    agree = all([c for c in labels if c in own] == own for own in orders)
+    sure = ordered
+    if ordered and not agree:  # a wave's column may lack the labels that nobody gave in it
+        try:
+            (labels, sure), agree = _merged_order(orders), True
+        except graphlib.CycleError:
+            pass
+    if agree and set(pd.unique(values[pd.notna(values)])) <= set(labels):
+        return pd.Categorical(values, categories=labels, ordered=sure)
+    if ordered:
+        raise ValueError(
+            "The ordered categorical columns of endog disagree on their categories. "
+            "Give every column the same dtype."
+        )
+    return values
+
+
+def _by_row(table: pd.DataFrame, occasions: np.ndarray, width: int) -> Any:
+    """One item's columns as one, sequence by sequence, and missing at the occasions it lacks."""
+    n, length = table.shape
+    numeric = all(isinstance(d, np.dtype) and d.kind in "iuf" for d in table.dtypes)
+    if numeric and np.array_equal(occasions, np.arange(width)):
+        return table.to_numpy().ravel()
+    source = np.full((n, width), -1)
+    source[:, occasions] = np.arange(n * length).reshape(length, n).T
+    by_column = pool([table.iloc[:, j] for j in range(length)])
+    return pd.api.extensions.take(by_column, source.ravel(), allow_fill=True)
+
+
+def read_wide(table: pd.DataFrame, time_step: Any, by_position: bool) -> Responses:
+    """Read a wide table by its labels, unless ``by_position`` each column is the next occasion."""
+    header = Header() if by_position else read_header(table.columns)
+    if isinstance(table.columns, pd.RangeIndex) and time_step is not None:
+        header = Header([""] * table.shape[1], table.columns)
+    check_columns(
+        table, header, by_position or (isinstance(time_step, str) and time_step == "rank")
+    )
+    labels = table.columns if header.occasions is None else header.occasions
+    if header.several:
+        item, names = pd.factorize(pd.Index(header.items, dtype=object, tupleize_cols=False))
+        occasion, inner = pd.factorize(labels, use_na_sentinel=False)
+        items, inner = [str(name) for name in names], inner.rename(labels.name)
+    else:
+        item, items = np.zeros(len(labels), int), ["y"]
+        occasion, inner = np.arange(len(labels)), labels
+    layout = Layout("wide", table.index, inner, np.arange(len(table) + 1) * len(inner))
+    if inner is not table.columns:
+        layout.columns, layout.cells = table.columns, np.column_stack([item, occasion])
+    columns = [
+        _by_row(table.iloc[:, own] if header.several else table, occasion[own], len(inner))
+        for own in (item == j for j in range(len(items)))
+    ]
+    timed = bool(header.items) and (is_ordered(inner) or times_if_any(inner) is not None)
+    return Responses(layout, items, columns, timed_columns=timed)

@@ -1,0 +1,124 @@
+"""Signs that a table which is about to be read as wide holds something else."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ..messages import listing, show, warn
+from .headers import Header
+from .words import MONTHS, names_id, names_occasion, names_time, words_in
+
+_CELLS = 200_000  # so many tell enough
+_KEEP = "If each column is the next occasion of one item, pass time_step='rank'."
+
+
+def _as_long(id_name: Any = "id") -> str:
+    return (
+        "If it is long, with a row for each occasion, say whose each row is: "
+        f"from_formula('a + b ~ 1', data, groups={show(id_name)}, time=...)."
+    )
+
+
+def _without(labels: list[Any]) -> str:
+    return (
+        f"Take {'it' if len(labels) == 1 else 'them'} out with endog.drop(columns={labels}); a "
+        "covariate goes in exog_initial or exog_transition, and counts in freq_weights."
+    )
+
+
+def _top(table: pd.DataFrame) -> np.ndarray:
+    """The first rows, as codes that all columns share."""
+    values = table.iloc[: _CELLS // table.shape[1] + 1].to_numpy(object)
+    return np.asarray(pd.factorize(values.ravel())[0].reshape(values.shape))
+
+
+def _agreement(one: np.ndarray, two: np.ndarray) -> float:
+    """Cohen's kappa of two columns of codes, in standard errors under independence."""
+    both = (one >= 0) & (two >= 0)
+    if not both.any():
+        return 0.0
+    shares = [np.bincount(own[both], minlength=max(one.max(), two.max()) + 1) for own in (one, two)]
+    chance = float(shares[0] @ shares[1]) / both.sum() ** 2
+    spread = np.sqrt(chance * (1 - chance) / both.sum())
+    return float(((one == two)[both].mean() - chance) / spread) if spread else 0.0
+
+
+def _looks_long(table: pd.DataFrame, codes: np.ndarray) -> bool:
+    """Whether columns named as variables also behave so: unlike each other, or alike down rows."""
+    labels = list(table.columns)
+    if not all(len("".join(words_in(own))) > 1 or names_time(own) for own in labels):
+        return False
+    stems = {tuple(words_in(own)) for own in labels}
+    if len(stems) == 1 or 2 * sum(map(names_occasion, labels)) >= len(labels):
+        return False
+    values = [set(column) - {-1} for column in codes.T]
+    if len(codes) > 20 and any(a and b and not a & b for a in values for b in values):
+        return True
+    return bool(np.median([_agreement(column[1:], column[:-1]) for column in codes.T]) > 3)
+
+
+def _odd_column(table: pd.DataFrame, codes: np.ndarray) -> tuple[Any, int] | None:
+    """The column with far more values than any other, as an id or an age has, and their number."""
+    counts = np.array([len(set(column) - {-1}) for column in codes.T])
+    j = int(counts.argmax())
+    own = len(set(codes[:, j]) - set(np.delete(codes, j, axis=1).ravel()))
+    return (table.columns[j], counts[j]) if own > max(10, 2 * np.delete(counts, j).max()) else None
+
+
+def _alphabetical_months(labels: list[Any]) -> bool:
+    names = [str(label).lower() for label in labels]
+    if len(names) < 4 or not all(name in MONTHS for name in names) or names != sorted(names):
+        return False
+    return bool((np.diff([MONTHS[name] for name in names]) % 12).sum() > 12)
+
+
+def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
+    """Refuse a table that cannot be wide as it stands, and warn of one that may not be.
+
+    ``trusted`` says that the caller has vouched for each column being the next occasion.
+    """
+    labels, strays = list(table.columns), header.strays
+    if header.items or (trusted and not header.several):
+        return
+    opening = "endog is read as wide, with a column for each occasion, but"
+    subject = f"{opening} the label{'s' * (len(strays) > 1)} {listing(map(show, strays), 8)}"
+    if header.several:
+        raise ValueError(
+            f"The columns of endog are items by times, but not {listing(map(show, strays), 8)}. "
+            + _without(strays)
+        )
+    codes = _top(table)
+    ids = [label for label in labels if names_id(label)]
+    if (odd := _odd_column(table, codes)) is not None:
+        found = f"{opening} the column {show(odd[0])} has far more values than the others."
+        cure = f"{_without(list(dict.fromkeys([odd[0], *strays])))}"
+        cure += "" if strays else f" {_as_long(ids[0] if ids else odd[0])}"
+        if odd[0] in ids or odd[1] == len(codes):
+            raise ValueError(f"{found} It looks like an id. {cure}")
+        message = f"{found} {cure}"
+    elif strays:
+        verb = "does" if len(strays) == 1 else "do"
+        message = f"{subject} {verb} not fit the others. {_without(strays)}"
+    elif ids:
+        message = f"{opening} {show(ids[0])} looks like an id. {_without(ids)} {_as_long(ids[0])}"
+    elif header.doubt:
+        message = (
+            f"The column labels of endog, such as {listing(map(show, labels[:3]))}, "
+            f"{header.doubt}. They are read as one item. For several, label them as "
+            "pd.MultiIndex.from_arrays([items, times], names=['item', 'time'])."
+        )
+    elif _alphabetical_months(labels):
+        message = (
+            f"{opening} its months are in the order of the alphabet ({listing(labels, 4)}). Put "
+            "them in the order of time, or label them with dates."
+        )
+    elif len(labels) <= 100 and _looks_long(table, codes):
+        message = (
+            f"{opening} its columns {listing(map(show, labels), 6)} look like different variables. "
+            + _as_long()
+        )
+    else:
+        return
+    warn(f"{message} {_KEEP}", ValueWarning)

@@ -1,0 +1,30 @@
+"""Bringing the decoded state of a model from each earlier format to the next."""
+
+from typing import Any
+
+from ..data.times import is_ordered
+
+
+def _from_format_1(saved: dict[str, Any]) -> None:
+    """Such a model goes on reading new data as it read its own.
+
+    It took wide columns as they stood, counted the levels of an ordered categorical time whatever
+    they spelt, and evaluated formulas on the plain values of categoricals.
+    """
+    saved["missing_values"] = {}
+    saved["by_position"] = saved["facts"]["layout"] == "wide"
+    saved["facts"]["columns"] = None
+    for recipe in saved["recipes"].values():
+        if "formula" in recipe:
+            recipe["dtypes"] = {}
+    clocks = [saved["clock"]]
+    if saved["data"] is not None:
+        saved["data"]["layout"] |= {"columns": None, "cells": None}
+        clocks.append(saved["data"]["clock"])
+    for clock in clocks:
+        if clock is not None and clock["unit"] == "number":
+            if is_ordered(clock["labels"]) or not len(clock["labels"]):  # as remove_data leaves it
+                clock["unit"] = "level"
+
+
+MIGRATIONS = [_from_format_1]
