@@ -25,8 +25,10 @@ plot_html_show_formats = plot_html_show_source_link = False
 
 _data = Path(os.environ.get("HMM_OAKES_DATA", Path(__file__).parents[2] / "shared" / "data"))
 doctest_global_setup = f"""
-import os, pathlib, shutil, tempfile
+import os, pathlib, shutil, tempfile, warnings
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+warnings.simplefilter("error", ValueWarning)  # the manual's data are clean
 pd.set_option("display.width", 100, "display.max_columns", 20)
 MARIJUANA = pathlib.Path({str(_data.resolve() / "marijuana.csv")!r})
 _home, _scratch = os.getcwd(), tempfile.mkdtemp()

@@ -220,7 +220,7 @@ def test_bad_weights_are_named(frame, value, message):
 
 def test_misplaced_arguments_are_refused(frame):
     table = pd.DataFrame(WIDE).assign(count=1)
-    with pytest.raises(ValueError, match="both in endog"):
+    with pytest.raises(ValueError, match="both in endog"), pytest.warns(match="'count'"):
         HiddenMarkovCategorical(table, freq_weights=table["count"])
     with pytest.raises(ValueError, match="300 sequences"):
         HiddenMarkovCategorical(WIDE, freq_weights=[1, 2])

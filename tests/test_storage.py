@@ -3,6 +3,7 @@
 import copy
 import datetime
 import gc
+import gzip
 import io
 import json
 import os
@@ -60,14 +61,29 @@ def test_a_formula_fit_loads_in_a_fresh_process(res, tmp_path):
     assert sm.load(tmp_path / "fit.pickle").llf == res.llf
 
 
-def test_format_1_still_opens():
-    res = hmm_oakes.load(saved.FOLDER / "format1.pickle")
-    expected = json.loads((saved.FOLDER / "format1.json").read_text())
-    for name, values in saved.figures(res).items():
-        assert_allclose(values, expected[name], rtol=1e-7, err_msg=name)
-    bare = hmm_oakes.load(saved.FOLDER / "format1_without_data.pickle")
+@pytest.mark.parametrize("name", ["format1", "format2"])
+def test_every_format_still_opens(name):
+    res = hmm_oakes.load(saved.FOLDER / f"{name}.pickle")
+    expected = json.loads((saved.FOLDER / f"{name}.json").read_text())
+    for figure, values in saved.figures(res).items():
+        assert_allclose(values, expected[figure], rtol=1e-7, err_msg=figure)
+    bare = hmm_oakes.load(saved.FOLDER / f"{name}_without_data.pickle")
     assert str(bare.summary()) == str(res.summary())
     assert_allclose(np.ravel(bare.predict(saved.new_data())), expected["predicted"], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::hmm_oakes.IdentificationWarning")
+@pytest.mark.parametrize("name", ["format1", "format2"])
+def test_a_saved_fit_of_any_layout_reads_data_as_it_did(name):
+    content = (saved.FOLDER / f"{name}_layouts.pickle.gz").read_bytes()
+    fits, expected = pickle.loads(gzip.decompress(content))
+    for layout, files in fits.items():
+        data, (res, bare) = saved.layouts()[layout][1], map(pickle.loads, files)
+        for own in (res, copy.deepcopy(res)):
+            for figure, values in saved.layout_figures(own, data).items():
+                assert_allclose(values, expected[layout][figure], rtol=1e-7, err_msg=layout)
+        assert str(bare.summary()) == str(res.summary())
+        assert bare.apply(data).llf == pytest.approx(res.llf)
 
 
 def test_the_file_names_no_class_and_a_later_format_is_refused(res):

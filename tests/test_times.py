@@ -1,5 +1,7 @@
 """Times, gaps and ids."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovCategorical
 
+from .support.reading import STRICT, argument
 from .support.tools import draw_panel, from_long, long_frame, results_at
 
 FULL = long_frame(draw_panel(30, 12))
@@ -51,6 +54,16 @@ def timed(times):
         (MONTHS + pd.Timedelta("14D")).strftime("%d.%m.%Y"),
         (MONTHS + pd.Timedelta("14D")).strftime("%m/%d/%Y"),
         pd.period_range("2019Q2", periods=12, freq="Q").astype(str),
+        np.arange("1500", "1512", dtype="M8[Y]").astype("M8[s]"),
+        np.arange("2300-01-01", "2300-01-13", dtype="M8[D]").astype("M8[s]"),
+        np.arange("1500-01", "1501-01", dtype="M8[M]").astype("M8[D]").astype(str),
+        [datetime.date(1600 + 50 * i, 7, 1) for i in range(12)],
+        pd.to_datetime(range(12), unit="ns"),
+        pd.date_range("2019-03-25", periods=12, freq="D", tz="Europe/Rome").astype(str),
+        pd.date_range("2019-10-26 20:00", periods=12, freq="h", tz="Europe/Rome").astype(str),
+        [f"y{year % 100:02d}" for year in range(1995, 2007)],
+        pd.Categorical(range(1992, 2016, 2), ordered=True),
+        pd.Categorical(range(12, 0, -1), range(12, 0, -1), ordered=True),
     ],
     ids=lambda times: str(list(times)[1]),
 )
@@ -123,3 +136,81 @@ def test_new_data_keep_the_fitted_step():
     even = FULL["t"] % 2 == 0
     explicit = FULL.assign(y=FULL["y"].where(even))[FULL["t"] > 1]
     assert res.apply(FULL[even]).llf == pytest.approx(res.apply(explicit).llf)
+
+
+@STRICT
+@pytest.mark.parametrize(
+    "times",
+    [
+        [1990, 1991, *range(1995, 2005)],
+        pd.Categorical([1990, 1991, *range(1995, 2005)], ordered=True),
+        pd.date_range("1990", periods=13, freq="2YS").delete(5),
+        pd.date_range("1990", periods=13, freq="7D").delete(5),
+        pd.date_range("1990", periods=13, freq="90min").delete(5),
+    ],
+)
+def test_the_warning_of_uneven_times_shows_what_silences_it(times):
+    with pytest.warns(ValueWarning, match="unevenly") as caught:
+        assumed = from_long(timed(times)).loglike(PARAMS)
+    step = argument(str(caught[0].message), "time_step")
+    assert from_long(timed(times), time_step=step).loglike(PARAMS) == assumed != EXPECTED
+
+
+@STRICT
+def test_levels_that_are_ordered_against_what_they_spell():
+    frame = timed(pd.Categorical([f"wave{i}" for i in range(1, 13)], ordered=True))
+    with pytest.warns(ValueWarning, match="'wave1', 'wave10'.*time_step='rank'"):
+        declared = from_long(frame).loglike(PARAMS)
+    assert from_long(frame, time_step="rank").loglike(PARAMS) == declared != EXPECTED
+
+
+@STRICT
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda days: days / 365.25,
+        lambda days: days,
+        lambda days: pd.Timestamp("2000-01-01") + pd.to_timedelta(days, "D"),
+    ],
+)
+def test_visits_that_scatter_around_a_schedule_get_advice_that_is_right(spell):
+    frame = FULL[~SKIPPED]
+    days = 365 * frame["t"] + np.random.default_rng(0).integers(-20, 21, len(frame))
+    frame = frame.assign(t=spell(days))
+    with pytest.raises((ValueError, ValueWarning)) as first:
+        from_long(frame)
+    assert "rank" not in str(first.value)
+    with pytest.warns(ValueWarning, match="'rank' makes a step of each") as second:
+        ranked = from_long(frame, time_step="rank").loglike(PARAMS)
+    for message in (str(first.value), str(second[0].message)):
+        rounded = argument(message, "time", t=frame["t"], g=frame["id"])
+        assert from_long(frame, time=rounded).loglike(PARAMS) == pytest.approx(EXPECTED)
+    ranks = frame["t"].rank(method="dense")
+    assert from_long(frame, time=ranks, time_step=1).loglike(PARAMS) == ranked
+
+
+DAYS = pd.date_range("2019-03-01", periods=43, tz="Europe/Rome")
+OLD = pd.DatetimeIndex(np.arange("1500", "1543", dtype="M8[Y]").astype("M8[s]"))
+FAR = pd.DatetimeIndex(np.arange("2400-01-01", "2400-02-13", dtype="M8[D]").astype("M8[s]"))
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (OLD, OLD),
+        (FAR, FAR),
+        (OLD.date, OLD),
+        (DAYS.date, DAYS.tz_localize(None)),
+        (DAYS.strftime("%Y-%m-%d"), DAYS.tz_localize(None)),
+        (DAYS.astype(str), DAYS),
+        ([datetime.datetime.fromisoformat(day) for day in DAYS.astype(str)], DAYS),
+        ([f"w{i:03d}" for i in range(43)],) * 2,
+    ],
+)
+def test_forecasts_continue_times_however_they_are_written(written, meant):
+    frame = FULL.iloc[:43].assign(t=pd.Series(written))
+    model = from_long(frame[:40], groups=None, transition="~ x")
+    res = results_at(model, np.linspace(-1, 1, model.k_params))
+    ahead = res.forecast(3, frame[["t", "x"]].iloc[:39:-1])
+    assert list(ahead["time"].unique()) == list(meant[40:])
+    assert ahead["estimate"].equals(res.forecast(3, frame[["x"]][40:])["estimate"])

@@ -86,8 +86,8 @@ def _check_order(item: str, labels: list[Any], column: Any) -> None:
     if None in ranks or not (np.diff(np.array(ranks)) > 0).all():
         warn(
             f"Item {item!r} does not say in what order its labels come, so the ordinal link takes "
-            f"them as {' < '.join(map(show, labels))}. Give the order, from lowest to highest, as "
-            f"categories={{{item!r}: {labels}}}.",
+            f"them as {' < '.join(map(show, labels))}. If that is right, say so with "
+            f"categories={{{item!r}: {labels}}}; if not, list them there from lowest to highest.",
             ValueWarning,
         )
 

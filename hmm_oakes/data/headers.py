@@ -2,27 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .header_parts import by_date, by_mark, by_number, counts_down, time_number
 from .labels import as_number, tidy
 from .textual_time import counted
 from .times import is_ordered, times_if_any
-from .words import MONTHS, are_years, is_unit, names_occasion, names_time, words_in
+from .words import are_years, names_occasion, names_time, words_in
 
 # The names that R, polars, spreadsheets and pandas give to columns that have none.
 _ANONYMOUS = re.compile(r"(v|x|var|col|column|field|unnamed)?[ _.:]*\d{1,3}", re.IGNORECASE)
-_DATE = re.compile(
-    r"(?<!\d)\d{4}([-_./]\d\d([-_./]\d\d)?|[ _-]?[qm]\d\d?)(?!\d)"
-    rf"|(?<![a-z])({'|'.join(MONTHS)})[ _.-]?(\d{{4}}|\d\d)(?!\d)",
-    re.IGNORECASE,
-)
-_NUMBER = re.compile(r"([A-Z]?[a-z]+|[A-Z]+)?[ _.-]?(\d+)")
-_MARKS = " _.:-"
 _ITEM_LEVELS = {"item", "items", "variable", "var", "question", "measure", "indicator", "response"}
 
 
@@ -35,51 +28,6 @@ class Header:
     strays: list[Any] = field(default_factory=list)  # labels that do not fit the others
     several: bool = False  # whether the labels name several items
     doubt: str = ""  # why they may say more than was understood
-
-
-def _joined(before: str, after: str) -> str:
-    before, after = before.strip(_MARKS), after.strip(_MARKS)
-    return f"{before}_{after}" if before and after else before or after
-
-
-def _time_number(label: str) -> re.Match[str] | None:
-    """The number in a label that gives its time, with the word before it."""
-    numbers = list(_NUMBER.finditer(label))
-    if len(numbers) > 1:
-        numbers = [own for own in numbers if is_unit(own[1] or "") or are_years([own[2]])]
-    return numbers[0] if len(numbers) == 1 else None
-
-
-def _by_number(labels: list[str]) -> list[tuple[str, str] | None]:
-    """Each label as an item and a number, such as "smoke_w2" as "smoke" and "2"."""
-    found = [_time_number(label) for label in labels]
-    words = {(own[1] or "").lower() for own in found if own}
-    counts_time = len(words) == 1 and all(len(word) == 1 or is_unit(word) for word in words)
-
-    def split(own: re.Match[str]) -> tuple[str, str]:
-        before = own.string[: own.start(0 if counts_time else 2)]
-        return _joined(before, own.string[own.end() :]), own[2]
-
-    return [split(own) if own else None for own in found]
-
-
-def _by_date(labels: list[str]) -> list[tuple[str, str] | None]:
-    """Each label as an item and a date, such as "smoke_2020Q1" or "smoke_jan20"."""
-
-    def split(own: re.Match[str]) -> tuple[str, str]:
-        date = re.sub(r"(?<=[a-z]{3})[ _.-]?(?=\d)|_(?=\d)", "-", own[0].lower()).replace("_", "")
-        return _joined(own.string[: own.start()], own.string[own.end() :]), date
-
-    return [split(own) if own else None for own in map(_DATE.search, labels)]
-
-
-def _by_mark(labels: list[str]) -> Iterator[tuple[list[str], list[str]]]:
-    """The ways to cut all labels in two at a mark so that they list every pair of parts."""
-    for pattern in (r"(.+)[ _.:-](.+)", r"(.+?)[ _.:-](.+)"):
-        found = [own for label in labels if (own := re.fullmatch(pattern, label))]
-        left, right = [own[1] for own in found], [own[2] for own in found]
-        if 1 < len(set(left)) < len(labels) == len(set(left)) * len(set(right)) == len(found):
-            yield left, right
 
 
 def _crossed(items: list[Any], occasions: pd.Index) -> Header:
@@ -103,10 +51,10 @@ def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header
         return None
     names, shared = {item for item, _ in repeated}, Counter(time for _, time in repeated)
     if len(names) > 1:
+        if not any(map(words_in, columns)) or all(map(names_occasion, names)):
+            return Header()  # times in two parts
         if max(shared.values()) == 1 or not all(map(words_in, names)):
-            return None  # one item under several names, or times in two parts
-        if all(names_occasion(name) for name in names):
-            return Header()
+            return None
         if all(time.isdigit() for time in shared):  # a, b, a.1, b.1 is how pandas reads a, b, a, b
             first = str(min(map(int, shared)) - 1)
             pairs = [
@@ -119,11 +67,12 @@ def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header
     ]
     if strays:
         if len(names) == 1:  # "baseline" beside "week1" is an occasion, and so is "y" beside "y.1"
-            strays = [label for label in strays if not names_occasion(label) and label not in names]
+            stem = words_in(columns[pairs.index(repeated[0])])
+            strays = [own for own in strays if not names_occasion(own) and words_in(own) != stem]
         return Header(strays=strays, several=len(names) > 1)
     items, times = ([pair[i] for pair in pairs if pair] for i in (0, 1))
-    if len(names) == 1 and times_if_any(columns) is not None:
-        return Header(items, columns)
+    if len(names) == 1 and times_if_any(pd.Index(times)) is None:
+        return Header()
     if all(time.isdigit() for time in times) and counted(times) == list(map(int, times)):
         return _crossed(items, pd.Index(counted(times)))
     return _crossed(items, pd.Index(times))
@@ -133,11 +82,11 @@ def _says_nothing(columns: pd.Index, labels: list[str]) -> bool:
     """Whether labels only count the columns, or count backwards as "lag2", "lag1" do."""
     if isinstance(columns, pd.RangeIndex):
         return columns.name is None and columns.start == 0 and columns.step == 1
-    if all({"lag", "ago", "minus", "back", "prior"} & set(words_in(own)) for own in labels):
-        return len({tuple(words_in(own)) for own in labels}) == 1
-    if not all(as_number(own) is None and _ANONYMOUS.fullmatch(own) for own in labels):
+    if len({tuple(words_in(own)) for own in labels}) > 1 or not words_in(labels[0]):
         return False
-    if len({tuple(words_in(own)) for own in labels}) > 1:
+    if counts_down([own for label in labels if (own := time_number(label))]):
+        return not all(by_date(labels))
+    if not all(map(_ANONYMOUS.fullmatch, labels)):
         return False
     # V1, V10, V2 have been sorted as text, which nobody means.
     return labels != sorted(labels) or labels == sorted(labels, key=lambda own: (len(own), own))
@@ -149,14 +98,14 @@ def _read_flat(columns: pd.Index) -> Header:
         return Header()
     if times_if_any(columns) is not None or (is_ordered(columns) and not columns.hasnans):
         return Header([""] * len(columns), columns)
-    for split in (_by_date, _by_number):
+    for split in (by_date, by_number):
         if (header := _patterned(columns, split(labels))) is not None:
             return header
     timely = np.array([times_if_any(columns[[j]]) is not None for j in range(len(labels))])
     if 2 * timely.sum() >= len(labels) and times_if_any(columns[timely]) is not None:
         strays = [label for label in columns[~timely] if not names_occasion(label)]
         return Header(strays=strays if timely.sum() > 1 else [])
-    for left, right in _by_mark(labels):
+    for left, right in by_mark(labels):
         return _read_levels(pd.Index(left), pd.Index(right), named=False)
     return Header()
 

@@ -94,15 +94,16 @@ def _odd_numbers(numbers: list[float]) -> list[float]:
     def customary(value: float) -> bool:
         return value % 1 == 0 and (value < 0 or bool(_HIGH_CODE.fullmatch(str(int(value)))))
 
-    runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
+    ends = (np.diff(values) != 1) | ((values[:-1] == -1) & (1 not in values))
+    runs = np.split(values, np.flatnonzero(ends) + 1)
     scale = np.array([v for run in runs if not all(map(customary, run)) for v in run])
     if len(scale) < 2:
         return []
     stride = np.diff(scale).max()
-    low, high = values[values < scale[0]], values[values > scale[-1]]
-    # Codes begin at the first gap that is wider than any within the scale.
-    below = np.diff(np.append(low, scale[0]))[::-1] > stride
-    low = low[np.logical_or.accumulate(below)[::-1]]
+    low, high = values[values < min(scale[0], 0)], values[values > scale[-1]]
+    # Codes begin at the first gap that the scale would not have.
+    gaps = np.diff(np.append(low, scale[0]))[::-1]
+    low = low[np.logical_or.accumulate(~np.isin(gaps, np.diff(scale)))[::-1]]
     gaps = np.diff(np.append(scale[-1], high))
     # One unused point below the top of a scale is common, so a lone 7 or 8 must lie further off.
     above = (gaps > stride) & ((gaps > 2) | (values[-1] >= 9))

@@ -126,7 +126,7 @@ def _likely_keys(frame: pd.DataFrame, responses: list[str]) -> tuple[Any, Any] |
     for name in others:
         ids = codes[name]
         same = ids[1:] == ids[:-1]
-        in_runs = np.count_nonzero(~same) == ids.max()
+        in_runs = bool(np.count_nonzero(~same) == ids.max())
         for time in times + others * in_runs:
             when = codes[time]
             if in_runs and (np.diff(when)[same] > 0).all():

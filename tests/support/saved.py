@@ -1,15 +1,18 @@
-"""The fit behind the fixtures of saved formats.
+"""The fits behind the fixtures of saved formats.
 
 ``python -m tests.support.saved`` writes the fixture of the current format, unless it exists: a
 released fixture is never rewritten.
 """
 
+import gzip
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from hmm_oakes import HiddenMarkovCategorical
 from hmm_oakes.storage.state import FORMAT
 
 from .tools import draw_panel, from_long, long_frame
@@ -46,6 +49,51 @@ def fit():
     return model.fit(cov_type="robust")
 
 
+def layouts():
+    """Other ways to hold data, by name: how to build a model, and the data that it takes."""
+    codes = draw_panel(120, 4, seed=2)
+    frame = long_frame(codes)
+    frame["year"] = pd.Categorical(np.array([2011, 2013, 2014, 2018])[frame["t"] - 1], ordered=True)
+    frame["day"] = pd.date_range("2020-01-01", periods=4, freq="7D")[frame["t"] - 1]
+    frame["g"] = pd.Categorical(frame["g"], ["west", "north", "south"], ordered=True)
+    table = pd.DataFrame(codes)
+    found = {
+        "array": (HiddenMarkovCategorical, codes),
+        "cube": (HiddenMarkovCategorical, codes.reshape(120, 2, 2)),
+        "list": (HiddenMarkovCategorical, [list(row[: 2 + i % 3]) for i, row in enumerate(codes)]),
+        "waves": (HiddenMarkovCategorical, table.set_axis(["w1", "w4", "w2", "w3"], axis=1)),
+        "items": (HiddenMarkovCategorical, table.set_axis(["a1", "b1", "a2", "b2"], axis=1)),
+        "ordered years": (lambda data: from_long(data, time="year"), frame),
+        "dates": (lambda data: from_long(data, time="day"), frame),
+        "categorical": (lambda data: from_long(data, "y ~ I(g >= 'south')", initial="~ g"), frame),
+    }
+    if FORMAT > 1:
+        coded = table.mask(table.index.to_numpy()[:, None] % 9 == np.arange(4), -9)
+        found["codes"] = (lambda data: HiddenMarkovCategorical(data, missing_values=[-9]), coded)
+    return found
+
+
+def layout_figures(res, data):
+    """What a saved fit of any layout must go on giving."""
+    found = {
+        "llf": [res.llf, res.model.loglike(res.params), res.apply(data).llf],
+        "smoothed": res.smoothed_marginal_probabilities.iloc[:4],
+        "shares": res.state_shares()["estimate"],
+        "drawn": np.shape(res.simulate(rng=0)),
+    }
+    return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+def write_layouts(path):
+    fits, found = {}, {}
+    for name, (build, data) in layouts().items():
+        res = build(data).fit()
+        found[name], fits[name] = layout_figures(res, data), [pickle.dumps(res, 4)]
+        res.remove_data()
+        fits[name].append(pickle.dumps(res, 4))
+    path.write_bytes(gzip.compress(pickle.dumps((fits, found), 4), mtime=0))
+
+
 if __name__ == "__main__":
     path = FOLDER / f"format{FORMAT}.pickle"
     if not path.exists():
@@ -53,3 +101,5 @@ if __name__ == "__main__":
         res.save(path)
         res.save(FOLDER / f"format{FORMAT}_without_data.pickle", remove_data=True)
         path.with_suffix(".json").write_text(json.dumps(figures(res), indent=1) + "\n")
+    if not (path := FOLDER / f"format{FORMAT}_layouts.pickle.gz").exists():
+        write_layouts(path)
