@@ -99,6 +99,14 @@ def test_every_backend_serves_after_the_fit(backend):
     assert_allclose(one, two)
 
 
+def test_columns_without_an_index_go_by_position():
+    frame = long_frame(draw_panel(20, 3)).sample(frac=1, random_state=0)
+    ids, times, x = (pl.from_pandas(frame[name]) for name in ("id", "t", "x"))
+    expected = llf(from_long(frame, "y ~ x"))
+    assert llf(Model(frame["y"], 2, x, groups=ids, time=times)) == expected
+    assert llf(from_long(frame, "y ~ x", groups=ids, subset=times > 0)) == expected
+
+
 def test_whole_numbers_with_holes_stay_whole():
     frame = long_frame(draw_panel(20, 3)).astype({"t": "Int64"})
     frame["k"] = frame["t"].mask(frame["t"] == 1)

@@ -151,6 +151,7 @@ def test_rows_from_outside_the_data_cannot_be_reordered():
     ("cells", "message"),
     [
         ({0: "#DIV/0!"}, "'#DIV/0!' in row 0"),
+        ({5: "0.0", 6: "-0.0", 7: "?"}, "'[?]' in row 7"),
         ({9: "12,5", 30: "n/a"}, "'n/a' in row 30"),
         ({9: "1 200"}, "'1 200' in row 9"),
     ],

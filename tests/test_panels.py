@@ -1,5 +1,7 @@
 """Whose each row is."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,7 +103,7 @@ def test_ids_in_several_columns():
 @pytest.mark.filterwarnings("ignore::hmm_oakes.IdentificationWarning")
 def test_a_fit_with_ids_in_several_columns_knows_its_sequences():
     shuffled = CENTRES.sample(frac=1, random_state=0)
-    res = from_long(shuffled, "y ~ x", groups=["centre", "id"]).fit()
+    res = copy.deepcopy(from_long(shuffled, "y ~ x", groups=["centre", "id"]).fit())
     plain = from_long(FRAME, "y ~ x").fit()
     assert res.apply(CENTRES).llf == pytest.approx(plain.llf)
     ahead = res.forecast(1, CENTRES[CENTRES["t"] == 1].assign(t=6).iloc[::-1])

@@ -43,6 +43,7 @@ def by_item(label):
         [f"emp{year % 100:02d}" for year in range(1992, 2016, 2)],
         [str(age) for age in range(5, 17)],
         list(MONTHS.strftime("%b.%y")),
+        list(MONTHS.strftime("job%Y%m")),
         list(MONTHS.strftime("job_%b%Y")),
         list(MONTHS.strftime("job_%Y_%m")),
         [f"y_{period}" for period in pd.period_range("2019Q2", periods=12, freq="Q")],
@@ -229,6 +230,10 @@ def test_a_fit_on_numbered_waves_takes_a_dated_series():
         (table(["y1", "y2", "y3", "educ1"]), "'educ1' does not fit"),
         (table(pd.MultiIndex.from_tuples([("sex", ""), ("y", 1), ("y", 2)])), "'sex'"),
         (table(["Jan", "Feb", "Mar"]).assign(age=np.arange(300) % 40 + 20), "'age' has far more"),
+        (table([10, 11, 12, 1, 2]), "start again"),
+        (table([f"month_{(m + 6) % 12 + 1}" for m in range(12)]), "start again"),
+        (table(["2019H1", "2019H2", "2020H1", "2020H2"]), "halves"),
+        (table(["wave1a", "wave1b", "wave2a", "wave2b"]), "parts of each wave"),
         (table(["Apr", "Feb", "Jan", "Mar", "May"]), "order of the alphabet"),
         (table(["u1_1", "u2_1", "u1_2", "u2_2"]), "which part is the time"),
         (table(pd.MultiIndex.from_product([[1, 2], [1, 2]])), "which part is the time"),
@@ -257,3 +262,20 @@ def test_a_doubtful_table_fits_as_it_stands_with_a_warning(wide, message):
 def test_a_table_that_cannot_be_wide_is_refused(wide, message):
     with pytest.raises(ValueError, match=message):
         Model(wide)
+
+
+def test_a_word_in_one_column_of_a_sheet_is_named_and_can_be_declared():
+    sheet = table(["w1", "w2", "w3"]).astype({"w2": str})
+    sheet.loc[4, "w2"] = "refused"
+    with pytest.raises(ValueError, match="'refused' at sequence 4, occasion 'w2'") as caught:
+        Model(sheet)
+    model = Model(sheet, missing_values=argument(str(caught.value), "missing_values"))
+    assert llf(model) == llf(Model(sheet.apply(pd.to_numeric, errors="coerce")))
+
+
+def test_a_row_of_totals_is_named():
+    sheet = table(["w1", "w2", "w3"])[:40]
+    sheet = pd.concat([sheet, sheet.sum().to_frame("Total").T])
+    with pytest.warns(ValueWarning, match="row 'Total'.*categories="):
+        model = Model(sheet)
+    assert llf(Model(sheet, categories=model.categories)) == llf(model)

@@ -60,8 +60,6 @@ def _check_found(item: str, found: list[Any], codes: Array, place: Callable[[Any
         2 * len(found) > np.count_nonzero(codes >= 0) or (fractions and len(found) > 20)
     ):
         raise _not_categorical(item, str(len(found)), found)
-    cure = "Make them the same, or list them all in categories= if they do differ."
-    check_distinct(f"Item {item!r}", found, loosely, cure)
     stray = stray_text(found)
     if stray is not None:
         raise ValueError(
@@ -69,6 +67,8 @@ def _check_found(item: str, found: list[Any], codes: Array, place: Callable[[Any
             f"its other categories. Pass missing_values=[{stray!r}] if it marks a missing "
             "response, drop the row if it is a header or total, or list it in categories=."
         )
+    cure = "Make them the same, or list them all in categories= if they do differ."
+    check_distinct(f"Item {item!r}", found, loosely, cure)
 
 
 def _check_order(item: str, labels: list[Any], column: Any) -> None:

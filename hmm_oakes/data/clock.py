@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..kernels.arrays import Array
 from .textual_time import spell_like
-from .times import is_ordered, typed_times
+from .times import is_ordered, packed_dates, typed_times
 
 NANOSECONDS = {"day": 86_400 * 10**9, "hour": 3_600 * 10**9, "minute": 60 * 10**9, "second": 10**9}
 EXACT = {"ns": 1, "us": 1000}
@@ -69,8 +69,8 @@ class Clock:
         if (at >= 0).all() or placed or self.unit == "rank":
             return self.written(ticks)
         times = self.labels
-        if times.dtype.kind == "O":
-            times = typed_times(times, by_calendar(self.unit))
+        if times.dtype.kind == "O" or self.unit not in _COUNTS:
+            times = times_for(times, self.unit)
         if times.dtype.kind in "iuf":
             whole = times.dtype.kind != "f" and (ticks % 1 == 0).all()
             numbers = np.where(at >= 0, self.ticks[at], ticks).astype(int if whole else float)
@@ -102,6 +102,14 @@ class Clock:
 def by_calendar(unit: str | None) -> bool:
     """Whether a unit counts whole days or longer periods."""
     return unit in ("B", *_CALENDAR)
+
+
+def times_for(labels: pd.Index, unit: str | None) -> pd.Index:
+    """Distinct times, typed as suits a unit. Without one, 201112 and 201201 are a month apart."""
+    times = typed_times(labels, by_calendar(unit))
+    if unit in ("rank", *_COUNTS) or (dates := packed_dates(times)) is None:
+        return times
+    return times if unit is None and len(set(np.diff(np.sort(times)))) < 2 else dates
 
 
 def suits(times: pd.Index, unit: str) -> bool:

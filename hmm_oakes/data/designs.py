@@ -55,10 +55,14 @@ def on_steps(
     """Raw covariates moved to the steps, and where they are known. The rest is filler."""
     rows = grid.row_of_step()
     columns, known = {}, {}
-    dated = grid.clock is not None and np.diff(grid.clock.ticks).all()  # one label for each tick
+    clock = grid.clock
+    dated = clock is not None and np.diff(clock.ticks).all()  # one label for each tick
     for name, column in frame.items():
-        if name == time_name and dated and (rows < 0).any():
-            period, labels = grid.periods(written=column.dtype in (object, "category", "str"))
+        if name == time_name and clock is not None and dated and (rows < 0).any():
+            period, labels = grid.periods()
+            numbers = {labels.dtype.kind, clock.labels.dtype.kind} <= set("iuf")
+            if not numbers and labels.inferred_type != clock.labels.inferred_type:
+                period, labels = grid.periods(written=True)  # and not the times that they spell
             known[name] = ~np.asarray(labels.isna())[period]
             values = pd.Series(labels[np.where(known[name], period, period[0])])
         else:

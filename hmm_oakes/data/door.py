@@ -5,7 +5,6 @@ periods or a categorical. Whole numbers and booleans with holes, which numpy can
 pandas' masked arrays. Neither polars nor pyarrow is imported unless the caller's data are theirs.
 """
 
-import decimal
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,15 +43,10 @@ def _decimals(values: np.ndarray) -> Any:
 
 def _objects(values: np.ndarray) -> Any:
     """Python objects, among which decimals and Stata's missing values need translating."""
-    if len(values) and type(values[0]) is str and type(values[-1]) is str:
-        if pd.api.types.infer_dtype(values) == "string":
-            return values
-    kinds = set(map(type, values))
-    if StataMissingValue in kinds:
+    kind = pd.api.types.infer_dtype(values)
+    if kind.startswith("mixed") and StataMissingValue in set(map(type, values)):
         return np.fromiter(map(plain_label, values), object, len(values))
-    if decimal.Decimal in kinds and pd.api.types.infer_dtype(values) == "decimal":
-        return _decimals(values)
-    return values
+    return _decimals(values) if kind == "decimal" else values
 
 
 def _from_arrow(array: Any) -> Any:
@@ -136,30 +130,40 @@ def plain_label(label: Any) -> Any:
     return StataCode(label.string) if isinstance(label, StataMissingValue) else label
 
 
-def plain(value: Any) -> Any:
-    """A frame, column or index in the plain form. Anything else comes back as it is."""
-    library = _library(value)
-    if library == "polars" and hasattr(value, "collect"):
-        value = value.collect()
-    if library == "polars" and hasattr(value, "get_columns"):
-        return _frame([_from_polars(own) for own in value.get_columns()], pd.Index(value.columns))
-    if library == "polars" and hasattr(value, "dtype"):
+def _from_foreign(value: Any) -> Any:
+    """A frame or column of polars or pyarrow as one of pandas."""
+    if _library(value) == "pyarrow":
+        if hasattr(value, "column_names"):
+            return _frame(list(map(_from_arrow, value.columns)), pd.Index(value.column_names))
+        return _as_series(_from_arrow(value)) if hasattr(value, "null_count") else value
+    value = value.collect() if hasattr(value, "collect") else value
+    if hasattr(value, "get_columns"):
+        return _frame(list(map(_from_polars, value.get_columns())), pd.Index(value.columns))
+    if hasattr(value, "to_physical") and hasattr(value, "dtype"):
         return _as_series(_from_polars(value), name=value.name or None)
-    if library == "pyarrow" and hasattr(value, "column_names"):
-        return plain(value.to_pandas(types_mapper=pd.ArrowDtype))
-    if library == "pyarrow" and hasattr(value, "null_count"):
-        return _as_series(_from_arrow(value))
+    return value
+
+
+def plain(value: Any, index: pd.Index | None = None) -> Any:
+    """A frame, column or index in the plain form. Anything else comes back as it is.
+
+    Rows without labels, as polars has them, take those of ``index`` if there are as many.
+    """
+    if _library(value) in ("polars", "pyarrow"):
+        value = _from_foreign(value)
+        fits = index is not None and hasattr(value, "set_axis") and len(value) == len(index)
+        return value.set_axis(index) if fits else value
     if isinstance(value, pd.Index):
         return _plain_index(value)
     if isinstance(value, pd.Series):
         return _as_series(_plain_values(value), _plain_index(value.index), value.name)
     if isinstance(value, pd.DataFrame):
-        index, names = _plain_index(value.index), _plain_index(value.columns)
+        rows, names = _plain_index(value.index), _plain_index(value.columns)
         if all(isinstance(own, np.dtype) and own.kind != "O" for own in value.dtypes):
             value = value.copy(deep=False)
-            value.index, value.columns = index, names
+            value.index, value.columns = rows, names
             return value
-        return _frame([_plain_values(own) for _, own in value.items()], names, index)
+        return _frame([_plain_values(own) for _, own in value.items()], names, rows)
     if isinstance(value, pd.api.extensions.ExtensionArray):
         return _plain_values(pd.Series(value))
     if type(value) is np.ndarray and value.dtype.kind == "O":

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
@@ -98,33 +99,39 @@ def _check_outside_rows(recipe: FormulaDesign, frame: pd.DataFrame) -> None:
             )
 
 
+def _checked_design(
+    component: str, formula: str, frame: pd.DataFrame, env: patsy.EvalEnvironment, n_logits: int
+) -> FormulaDesign:
+    least = least_columns(formula, Rows(frame, learning=True), env)
+    check_size(component, least, n_logits, len(frame))
+    recipe = FormulaDesign.learn(formula, frame, env)
+    check_size(component, len(recipe.names), n_logits, len(frame))
+    return recipe
+
+
 def learn_formula(
     component: str, source: FormulaInput, used: RowsInUse, n_logits: int
 ) -> tuple[FormulaDesign, Array, Array]:
     """A design from the rows in use, with its matrix and each row's place in that."""
     formula, env, frame = source.formula, source.env, used.frame
     kind, first = distinct_frame_rows(frame)
-    codes = {factor.code for term in right_side(formula) for factor in term.factors}
-    sure = all(is_surely_rowwise(code, list(frame.columns), env) for code in codes)
-    sample = frame.iloc[first] if sure else frame
-    rows = Rows(sample, learning=True)
-    check_text(formula, rows, source.frame, used.place)
-    check_size(component, least_columns(formula, rows, env), n_logits, len(sample))
-    recipe = FormulaDesign.learn(formula, sample, env)
-    check_size(component, len(recipe.names), n_logits, len(sample))
-    weighted = bool((used.frequency > 1).any() and not (used.frequency % 1).any())
-    if sure:
-        if recipe.has_state and (weighted or len(first) < len(frame)):
-            everything = _repeated(source, used) if weighted else frame
-            recipe = FormulaDesign.learn(formula, everything, env)
-        return recipe, recipe.matrix(sample), kind
-    matrix = recipe.matrix(frame)
-    rowwise = _is_rowwise(recipe, frame, matrix, kind, first)
-    if not (rowwise or used.in_order):
-        _check_outside_rows(recipe, frame)
-    if weighted and (recipe.has_state or not rowwise):
-        everything = _repeated(source, used)
+    sample = frame.iloc[first]
+    check_text(formula, Rows(sample, learning=True), source.frame, used.place)
+    codes = dict.fromkeys(factor.code for term in right_side(formula) for factor in term.factors)
+    rowwise = True
+    if unsure := [code for code in codes if not is_surely_rowwise(code, list(frame), env)]:
+        trial = _checked_design(component, " + ".join(unsure), frame, env, n_logits)
+        rowwise = _is_rowwise(trial, frame, trial.matrix(frame), kind, first)
+        if not (rowwise or used.in_order):
+            _check_outside_rows(trial, frame)
+    if not rowwise:
+        sample, kind = frame, np.arange(len(frame))
+    recipe = _checked_design(component, formula, sample, env, n_logits)
+    weighted = (used.frequency > 1).any() and not (used.frequency % 1).any()
+    if (recipe.has_state or not rowwise) and (weighted or len(sample) < len(frame)):
+        everything = _repeated(source, used) if weighted else frame
         recipe = FormulaDesign.learn(formula, everything, env)
-        matrix = recipe.matrix(everything)[: len(frame)]
+        sample = sample if rowwise else everything
+    matrix = recipe.matrix(sample)[: len(frame)]
     recipe.rowwise = rowwise
-    return (recipe, matrix[first], kind) if rowwise else (recipe, matrix, np.arange(len(frame)))
+    return recipe, matrix, kind

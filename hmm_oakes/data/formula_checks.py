@@ -84,11 +84,8 @@ def check_text(formula: str, rows: Rows, raw: pd.DataFrame, place: Callable[[int
         if column.dtype.kind != "O":
             continue
         levels = list(column.unique())
-        check_distinct(f"The covariate {name!r}", levels, loosely, "Make them the same.")
-        if name not in bare or name in rows.levelled:
-            continue
         numbers, odd = 2 * sum(map(spells_number, levels)) > len(levels), stray_text(levels)
-        if numbers or odd is not None:
+        if name in bare and name not in rows.levelled and (numbers or odd is not None):
             row = damaged_cell(raw[name]) if numbers else int(raw[name].isin([odd]).argmax())
             raise ValueError(
                 f"The covariate {name!r} is stored as text, but looks like numbers or has a mark "
@@ -96,3 +93,4 @@ def check_text(formula: str, rows: Rows, raw: pd.DataFrame, place: Callable[[int
                 "cell, or read the file with decimal, thousands or na_values, so that "
                 f"pandas.to_numeric takes the column; or write C({name}) if it is a factor."
             )
+        check_distinct(f"The covariate {name!r}", levels, loosely, "Make them the same.")

@@ -38,7 +38,7 @@ def _variables(terms: list[patsy.Term], frame: pd.DataFrame, env: Any) -> list[s
     codes = [factor.code for term in terms for factor in term.factors]
     for code in codes:
         for name in names_in(code):
-            value = None if name in frame.columns else plain(env.namespace.get(name))
+            value = None if name in frame.columns else plain(env.namespace.get(name), frame.index)
             if name in frame.columns:
                 used.append(column_of(frame, name).name)
             elif isinstance(value, (np.ndarray, pd.Series)) and value.shape == (len(frame),):
@@ -67,7 +67,8 @@ def key_column(name: str, value: Any, frame: pd.DataFrame) -> Any:
         if np.isscalar(value):
             return column_of(frame, value)
         value = [column_of(frame, own) for own in value]
-    value = joint_ids(plain(value)) if name == "groups" else plain(value)
+    value = plain(value, frame.index)
+    value = joint_ids(value) if name == "groups" else value
     if value is None:
         return None
     check_aligned(name, value, frame.index)
@@ -77,7 +78,7 @@ def key_column(name: str, value: Any, frame: pd.DataFrame) -> Any:
 
 def _subset_rows(subset: Any, frame: pd.DataFrame) -> Array:
     rows = pd.Series(np.arange(len(frame)), frame.index)
-    rows = np.unique(rows.loc[plain(subset(frame) if callable(subset) else subset)])
+    rows = np.unique(rows.loc[plain(subset(frame) if callable(subset) else subset, frame.index)])
     if not len(rows):
         raise ValueError("subset leaves no rows.")
     return rows

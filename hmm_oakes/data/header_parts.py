@@ -1,10 +1,22 @@
-"""The ways to cut a column's label into an item and a time."""
+"""The spelling of column labels: where the item and the time are, and what numbers count."""
 
 import re
 from collections.abc import Iterator
 
+import pandas as pd
+
 from .words import MONTHS, are_years, is_unit, words_in
 
+# The names that R, polars, spreadsheets and pandas give to columns that have none.
+_ANONYMOUS = re.compile(r"(v|x|var|col|column|field|unnamed)?[ _.:]*\d{1,3}", re.IGNORECASE)
+# Where months, quarters, hours, weeks and years of two digits start again, by the word for them.
+_LAST = {
+    **dict.fromkeys(["m", "mo", "month"], (12,)),
+    **dict.fromkeys(["q", "qtr", "quarter"], (4,)),
+    **dict.fromkeys(["h", "hour"], (23, 24)),
+    **dict.fromkeys(["wk", "week"], (52, 53)),
+    "": (12, 23, 24, 52, 53, 99),
+}
 _DATE = re.compile(
     r"(?<!\d)\d{4}([-_./]\d\d([-_./]\d\d)?|[ _-]?[qm]\d\d?)(?!\d)"
     rf"|(?<![a-z])({'|'.join(MONTHS)})[ _.-]?(\d{{4}}|\d\d)(?!\d)",
@@ -22,7 +34,7 @@ def _joined(before: str, after: str) -> str:
     return f"{before}_{after}" if before and after else before or after
 
 
-def time_number(label: str) -> re.Match[str] | None:
+def _time_number(label: str) -> re.Match[str] | None:
     """The number in a label that gives its time, with the word before it."""
     numbers = list(_NUMBER.finditer(label))
     if len(numbers) > 1:
@@ -30,7 +42,7 @@ def time_number(label: str) -> re.Match[str] | None:
     return numbers[0] if len(numbers) == 1 else None
 
 
-def counts_down(numbers: list[re.Match[str]]) -> bool:
+def _counts_down(numbers: list[re.Match[str]]) -> bool:
     """Whether numbers may count backwards, as in "lag2", "lag1" and in "day-1", "day0"."""
     if numbers and all(_BACKWARDS & set(words_in(own.string)) for own in numbers):
         return True
@@ -40,11 +52,11 @@ def counts_down(numbers: list[re.Match[str]]) -> bool:
 
 def by_number(labels: list[str]) -> list[tuple[str, str] | None]:
     """Each label as an item and a number, such as "smoke_w2" as "smoke" and "2"."""
-    found = [time_number(label) for label in labels]
+    found = [_time_number(label) for label in labels]
     words = {(own[1] or "").lower() for own in found if own}
     counts_time = len(words) == 1 and all(len(word) == 1 or is_unit(word) for word in words)
 
-    signed = counts_down([own for own in found if own])
+    signed = _counts_down([own for own in found if own])
 
     def split(own: re.Match[str]) -> tuple[str, str]:
         before = own.string[: own.start(0 if counts_time else 2)]
@@ -73,3 +85,28 @@ def by_mark(labels: list[str]) -> Iterator[tuple[list[str], list[str]]]:
         left, right = [own[1] for own in found], [own[2] for own in found]
         if 1 < len(set(left)) < len(labels) == len(set(left)) * len(set(right)) == len(found):
             yield left, right
+
+
+def says_nothing(columns: pd.Index, labels: list[str]) -> bool:
+    """Whether labels only count the columns, or count backwards as "lag2", "lag1" do."""
+    if isinstance(columns, pd.RangeIndex):
+        return columns.name is None and columns.start == 0 and columns.step == 1
+    if len({tuple(words_in(own)) for own in labels}) > 1 or not words_in(labels[0]):
+        return False
+    if _counts_down([own for label in labels if (own := _time_number(label))]):
+        return not all(by_date(labels))
+    if not all(map(_ANONYMOUS.fullmatch, labels)):
+        return False
+    # V1, V10, V2 have been sorted as text, which nobody means.
+    return labels != sorted(labels) or labels == sorted(labels, key=lambda own: (len(own), own))
+
+
+def wraps_around(labels: list[str]) -> bool:
+    """Whether labels count up to the end of a cycle and then go on from its start."""
+    found = [own for label in labels if (own := re.fullmatch(r"(\D*)([1-9]?\d|0[1-9])", label))]
+    if len(found) < len(labels) or len({own[1] for own in found}) > 1:
+        return False
+    numbers = [int(own[2]) for own in found]
+    jumps = [(a, b) for a, b in zip(numbers, numbers[1:], strict=False) if b != a + 1]
+    last = _LAST.get(["", *words_in(found[0][1])][-1], ())
+    return len(jumps) == 1 and jumps[0][0] in last and jumps[0][1] <= 1

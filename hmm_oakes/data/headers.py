@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .header_parts import by_date, by_mark, by_number, counts_down, time_number
+from .header_parts import by_date, by_mark, by_number, says_nothing, wraps_around
 from .labels import as_number, tidy
 from .textual_time import counted
 from .times import is_ordered, times_if_any
 from .words import are_years, names_occasion, names_time, words_in
 
-# The names that R, polars, spreadsheets and pandas give to columns that have none.
-_ANONYMOUS = re.compile(r"(v|x|var|col|column|field|unnamed)?[ _.:]*\d{1,3}", re.IGNORECASE)
+_PARTS_OF_YEAR = [{"q1", "q2", "q3", "q4"}, {"h1", "h2"}, {"s1", "s2"}]
+_SEVERAL = (
+    "They are read as one item. For several, label them as "
+    "pd.MultiIndex.from_arrays([items, times], names=['item', 'time'])."
+)
 _ITEM_LEVELS = {"item", "items", "variable", "var", "question", "measure", "indicator", "response"}
 
 
@@ -27,7 +30,7 @@ class Header:
     occasions: pd.Index | None = None  # each column's
     strays: list[Any] = field(default_factory=list)  # labels that do not fit the others
     several: bool = False  # whether the labels name several items
-    doubt: str = ""  # why they may say more than was understood
+    doubt: str = ""  # what else they may mean, and how to say so
 
 
 def _crossed(items: list[Any], occasions: pd.Index) -> Header:
@@ -37,8 +40,8 @@ def _crossed(items: list[Any], occasions: pd.Index) -> Header:
         return Header(items, occasions)
     if all(names_occasion(name) for name in names):
         return Header()
-    if {str(name).lower() for name in names} == {"q1", "q2", "q3", "q4"} and are_years(occasions):
-        return Header(doubt="may be quarters, or four items in each year")
+    if {str(name).lower() for name in names} in _PARTS_OF_YEAR and are_years(occasions):
+        return Header(doubt=f"may be quarters or halves of years, or items in each. {_SEVERAL}")
     return Header(items, occasions, several=True)
 
 
@@ -78,30 +81,25 @@ def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header
     return _crossed(items, pd.Index(times))
 
 
-def _says_nothing(columns: pd.Index, labels: list[str]) -> bool:
-    """Whether labels only count the columns, or count backwards as "lag2", "lag1" do."""
-    if isinstance(columns, pd.RangeIndex):
-        return columns.name is None and columns.start == 0 and columns.step == 1
-    if len({tuple(words_in(own)) for own in labels}) > 1 or not words_in(labels[0]):
-        return False
-    if counts_down([own for label in labels if (own := time_number(label))]):
-        return not all(by_date(labels))
-    if not all(map(_ANONYMOUS.fullmatch, labels)):
-        return False
-    # V1, V10, V2 have been sorted as text, which nobody means.
-    return labels != sorted(labels) or labels == sorted(labels, key=lambda own: (len(own), own))
-
-
 def _read_flat(columns: pd.Index) -> Header:
     labels = [tidy(label) for label in columns]
-    if columns.has_duplicates or _says_nothing(columns, labels):
+    if columns.has_duplicates or says_nothing(columns, labels):
         return Header()
-    if times_if_any(columns) is not None or (is_ordered(columns) and not columns.hasnans):
+    if is_ordered(columns) and not columns.hasnans:
         return Header([""] * len(columns), columns)
+    if wraps_around(labels):
+        return Header(
+            doubt="start again from the bottom, as months do in a new year. They are taken in "
+            "the order in which they stand; sort them if they are not."
+        )
+    if times_if_any(columns) is not None:
+        return Header([""] * len(columns), columns)
+    if all(re.fullmatch(r"\D*\d+[a-z]", label) for label in labels):
+        return Header(doubt=f"may be parts of each wave, or items in it. {_SEVERAL}")
     for split in (by_date, by_number):
         if (header := _patterned(columns, split(labels))) is not None:
             return header
-    timely = np.array([times_if_any(columns[[j]]) is not None for j in range(len(labels))])
+    timely = np.array([bool(re.fullmatch(r"[-\d][\d :./+-]*", label)) for label in labels])
     if 2 * timely.sum() >= len(labels) and times_if_any(columns[timely]) is not None:
         strays = [label for label in columns[~timely] if not names_occasion(label)]
         return Header(strays=strays if timely.sum() > 1 else [])
@@ -136,7 +134,7 @@ def _read_levels(one: pd.Index, two: pd.Index, named: bool = True) -> Header:
     if min(scores) >= 2:
         return Header()  # such as years by months
     if max(scores) < (0.75 if named else 2) or abs(scores[0] - scores[1]) < 0.75:
-        return Header(doubt="seem to cross items with times, but do not say which part is the time")
+        return Header(doubt=f"have two parts, but do not say which part is the time. {_SEVERAL}")
     return _crossed(list(items), occasions)
 
 
@@ -158,4 +156,4 @@ def read_header(columns: pd.Index) -> Header:
         return _read_levels(*varied)
     if all(_timeliness(level) >= 2 for level in varied):
         return Header()
-    return Header(doubt="have more parts than an item and a time")
+    return Header(doubt=f"have more parts than an item and a time. {_SEVERAL}")

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,7 @@ def evaluate_responses(
         code: [code] if code in data.columns else [n for n in names_in(code) if n in data.columns]
         for code in map(_item_code, terms)
     }
-    if isinstance(missing_values, dict):  # a computed item's codes are those of its columns
+    if isinstance(missing_values, Mapping):  # a computed item's codes are those of its columns
         missing_values = {
             name: own for key, own in missing_values.items() for name in uses.get(key, [key])
         }

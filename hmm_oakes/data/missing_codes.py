@@ -131,3 +131,14 @@ def check_for_codes(name: str, labels: list[Any], known: list[Any] | None, keep:
             f"read {'it' if one else 'them'} as missing, or {keep} to keep things as they are.",
             ValueWarning,
         )
+
+
+def check_declared(items: list[str], declared: list[Any], codes: dict[str, list[Any]]) -> None:
+    """Refuse a label that is declared both as a category and as a code."""
+    for item, labels in zip(items, declared, strict=True):
+        is_code = MissingCodes(codes.get(item))
+        if is_code.keys and (both := [label for label in labels or [] if is_code(label)]):
+            raise ValueError(
+                f"{show(both[0])} is in both categories and missing_values for {item!r}. Take it "
+                "out of one."
+            )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.arrays import Array
-from ..messages import check_choice, listing, show
+from ..messages import check_choice, listing
 from .basis import ROLES, Basis, find_basis
 from .categories import code_item, declared_categories
 from .covariates import ARGUMENTS, FormulaInput, Recipe, read_array
@@ -15,10 +15,11 @@ from .designs import Design, build_design
 from .door import plain
 from .labels import blank_rows
 from .layout import Responses
-from .missing_codes import MissingCodes, read_missing_values
+from .missing_codes import check_declared, read_missing_values
 from .per_sequence import read_weights, sequence_weights
 from .placing import build_grid
 from .shapes import read_responses
+from .wide_checks import check_edge_rows
 
 
 def _rows_to_keep(
@@ -92,16 +93,6 @@ def _match_items(responses: Responses, items: list[str]) -> None:
     responses.items = items
 
 
-def _check_declared(items: list[str], declared: list[Any], codes: dict[str, list[Any]]) -> None:
-    for item, labels in zip(items, declared, strict=True):
-        is_code = MissingCodes(codes.get(item))
-        if is_code.keys and (both := [label for label in labels or [] if is_code(label)]):
-            raise ValueError(
-                f"{show(both[0])} is in both categories and missing_values for {item!r}. Take it "
-                "out of one."
-            )
-
-
 def read_data(
     endog: Any,
     covariates: dict[str, Any],
@@ -132,20 +123,21 @@ def read_data(
         )
     check_choice("missing", missing, ["raise", "none", "ffill", "bfill"])
     endog, by_position = plain(endog), like is not None and like.by_position
-    responses = read_responses(endog, plain(groups), plain(time), long, time_step, by_position)
-    layout, index = responses.layout, getattr(endog, "index", None)
-    index = index if isinstance(index, pd.Index) else None
+    index = endog.index if isinstance(endog, (pd.Series, pd.DataFrame)) else None
+    groups, time = plain(groups, index), plain(time, index)
+    responses = read_responses(endog, groups, time, long, time_step, by_position)
+    layout = responses.layout
     if like is not None:
         _match_items(responses, like.items)
     weights = {
-        name: read_weights(name, plain(values), layout, responses.groups, index)
+        name: read_weights(name, plain(values, index), layout, responses.groups, index)
         for name, values in [("freq_weights", freq_weights), ("sampling_weights", sampling_weights)]
         if values is not None
     }
     known: dict[str, Any] = {} if like is None else like.recipes
     sources = {}
     for component in ROLES:
-        name, source = ARGUMENTS[component], plain(covariates.get(component))
+        name, source = ARGUMENTS[component], plain(covariates.get(component), index)
         if like is not None and (source is None) == (component in known):
             raise ValueError(
                 f"The model has {'' if source is None else 'no '}{name}; so must new data."
@@ -161,8 +153,10 @@ def read_data(
     earlier = {} if like is None or like.formula else like.missing_values
     no_response = read_missing_values(missing_values, responses.items, earlier)
     if like is None:
-        _check_declared(responses.items, declared, no_response)
+        check_declared(responses.items, declared, no_response)
     codes, labels = _code_responses(responses, keep, declared, no_response, ordinal)
+    if not any(declared):
+        check_edge_rows(layout, codes)
     grid = build_grid(responses, keep, time_step, None if like is None else like.clock)
     data = Dataset(grid, grid.to_steps(codes, -1), np.ones(len(grid.ids)), None, {})
     if not data.lengths.any():

@@ -12,7 +12,9 @@ from .wide import pool, read_wide
 
 
 def _is_sequence(value: Any) -> bool:
-    return isinstance(value, (list, tuple)) or getattr(plain(value), "ndim", 0) > 0
+    if isinstance(value, (list, tuple)):
+        return True
+    return getattr(value if hasattr(value, "ndim") else plain(value), "ndim", 0) > 0
 
 
 def _default_items(n: int) -> list[str]:

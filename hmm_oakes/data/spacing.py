@@ -12,9 +12,9 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS, MAX_GAP
 from ..messages import listing, show, warn
-from .clock import Clock, by_calendar, exact_scale, suits, ticks_of
+from .clock import Clock, by_calendar, exact_scale, suits, ticks_of, times_for
 from .steps import chosen_step, guess_step
-from .times import is_ordered, times_if_any, typed_times
+from .times import is_ordered, times_if_any
 
 _CHOOSE = "Choose the step with time_step= (a number; 'Y', 'Q', 'M', 'W', 'D' or 'B' for dates)"
 
@@ -65,7 +65,7 @@ class Timeline:
         times = self._level_times(labels, unit) if is_ordered(labels) else None
         self.by_level = is_ordered(labels) and times is None
         if times is None:
-            times = labels.codes if self.by_level else typed_times(labels, by_calendar(unit))
+            times = labels.codes if self.by_level else times_for(labels, unit)
         self.rank, times = pd.factorize(times, sort=True)
         self.times = pd.Index(times.astype(np.int64)) if self.by_level else times
         self.labels = labels[np.unique(self.rank, return_index=True)[1]]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .labels import as_number, tidy
+from .words import MONTHS, words_in
 
 _NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
@@ -93,7 +94,8 @@ def parse_times(values: pd.Index, by_calendar: bool = False) -> pd.Index:
         with contextlib.suppress(ValueError):
             return pd.DatetimeIndex(np.array(texts, "datetime64[us]"))
     slashed = [re.sub(r"[.-]", "/", text) for text in texts]
-    for forms in _DAY_ORDERS + [(form,) for form in _DATES]:
+    datelike = re.search(r"\d", texts[0]) and set(words_in(texts[0])) <= {*MONTHS, "am", "pm", "m"}
+    for forms in _DAY_ORDERS + [(form,) for form in _DATES] if datelike else []:
         for clock in _CLOCKS:
             readings = [d for form in forms if (d := _dates(slashed, form + clock)) is not None]
             for other in readings[1:]:

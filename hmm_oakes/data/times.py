@@ -64,3 +64,14 @@ def times_if_any(values: pd.Index, by_calendar: bool = False) -> pd.Index | None
     except (ValueError, TypeError):
         return None
     return times if times.is_unique else None
+
+
+def packed_dates(times: pd.Index) -> pd.DatetimeIndex | None:
+    """The dates that whole numbers such as 201103 or 20110315 spell, if they all do."""
+    if times.dtype.kind != "i":
+        return None
+    for form, scale in [("%Y%m", 100), ("%Y%m%d", 10_000)]:
+        if 1800 * scale < times.min() and times.max() < 2200 * scale:
+            dates = pd.to_datetime(times.astype(str), format=form, errors="coerce")
+            return None if dates.hasnans else dates
+    return None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .headers import Header, read_header
+from .labels import as_number, python_value
 from .layout import Layout, Responses, as_array
 from .times import is_ordered, times_if_any
 from .wide_checks import check_columns
@@ -57,6 +58,15 @@ def pool(parts: list[Any]) -> Any:
     return values
 
 
+def _as_numbers(column: pd.Series) -> pd.Series:
+    """A column that one word has turned into text, with its numbers back."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    codes, labels = pd.factorize(column)
+    values = [own if as_number(own) is None else python_value(as_number(own)) for own in labels]
+    return pd.Series(np.array([*values, np.nan], object)[codes], dtype=object)
+
+
 def _by_row(table: pd.DataFrame, occasions: np.ndarray, width: int) -> Any:
     """One item's columns as one, sequence by sequence, and missing at the occasions it lacks."""
     n, length = table.shape
@@ -65,7 +75,10 @@ def _by_row(table: pd.DataFrame, occasions: np.ndarray, width: int) -> Any:
         return table.to_numpy().ravel()
     source = np.full((n, width), -1)
     source[:, occasions] = np.arange(n * length).reshape(length, n).T
-    by_column = pool([table.iloc[:, j] for j in range(length)])
+    parts = [table.iloc[:, j] for j in range(length)]
+    if any(part.dtype.kind in "iuf" and part.notna().any() for part in parts):
+        parts = list(map(_as_numbers, parts))
+    by_column = pool(parts)
     return pd.api.extensions.take(by_column, source.ravel(), allow_fill=True)
 
 

@@ -8,6 +8,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..messages import listing, show, warn
 from .headers import Header
+from .layout import Layout
 from .words import MONTHS, names_id, names_occasion, names_time, words_in
 
 _CELLS = 200_000  # so many tell enough
@@ -104,11 +105,7 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
     elif ids:
         message = f"{opening} {show(ids[0])} looks like an id. {_without(ids)} {_as_long(ids[0])}"
     elif header.doubt:
-        message = (
-            f"The column labels of endog, such as {listing(map(show, labels[:3]))}, "
-            f"{header.doubt}. They are read as one item. For several, label them as "
-            "pd.MultiIndex.from_arrays([items, times], names=['item', 'time'])."
-        )
+        message = f"The column labels of endog ({listing(map(show, labels), 6)}) {header.doubt}"
     elif _alphabetical_months(labels):
         message = (
             f"{opening} its months are in the order of the alphabet ({listing(labels, 4)}). Put "
@@ -122,3 +119,26 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
     else:
         return
     warn(f"{message} {_KEEP}", ValueWarning)
+
+
+def check_edge_rows(layout: Layout, codes: np.ndarray) -> None:
+    """Warn of a row at the top or foot of a table that shares no value with the body."""
+    n = len(layout.outer)
+    if layout.inner is None or n < 15:
+        return
+    cube, edges = codes.reshape(n, -1, codes.shape[1]), [0, 1, 2, n - 1]
+    items = range(cube.shape[2])
+    for row in edges:
+        own = [set(cube[row, :, j].tolist()) - {-1} for j in items]
+        if sum(map(len, own)) > 1 and not any(
+            np.isin(body[:, :, j], list(own[j])).any()
+            for body in (cube[3:-1][:100], cube[3:-1])
+            for j in items
+        ):
+            warn(
+                f"The row {show(layout.outer[row])} of endog has only values that the body of the "
+                "table never has. Drop it if it is a header or a total; if it is a sequence, list "
+                "all the labels in categories=.",
+                ValueWarning,
+            )
+            return

@@ -46,7 +46,7 @@ def _clusters(problem: Problem, groups: Any) -> Array:
     """Each sequence's cluster, numbered from 0, or -1 for a sequence without responses."""
     data, name = problem.data, "cov_kwds['groups']"
     grid, layout = data.grid, data.grid.layout
-    if isinstance(groups, str):
+    if isinstance(groups := plain(groups, layout.outer), str):
         if problem.frame is None or groups not in problem.frame.columns:
             raise ValueError(f"{name} is {groups!r}, which is not a column of the model's data.")
         groups = problem.frame[groups]
@@ -104,7 +104,7 @@ def choose_covariance(problem: Problem, cov_type: Any, cov_kwds: Any) -> Covaria
     elif kind == "cluster":
         if facts.one_series:
             raise ValueError("cov_type='cluster' needs several sequences. For one, use 'HAC'.")
-        choice.clusters = _clusters(problem, plain(options.get("groups")))
+        choice.clusters = _clusters(problem, options.get("groups"))
         n = int(choice.clusters.max()) + 1
         if n < 2:
             raise ValueError("cov_type='cluster' needs at least two clusters; there is one.")

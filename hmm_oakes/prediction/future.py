@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.clock import Clock, by_calendar
+from ..data.clock import Clock, by_calendar, times_for
 from ..data.covariates import ArrayDesign
 from ..data.door import as_frame, plain
 from ..data.frames import key_column
@@ -20,9 +20,9 @@ from ..messages import listing, show
 def _typed(values: pd.Series | pd.Index, clock: Clock) -> pd.Index:
     """Times in a form that compares equal however they were written, where they can be read."""
     codes, distinct = pd.factorize(values)
-    times = times_if_any(distinct, by_calendar(clock.unit)) if codes.min() >= 0 else None
-    if times is None:
+    if codes.min() < 0 or times_if_any(distinct) is None:
         return pd.Index(values)
+    times = times_for(distinct, clock.unit)
     local = by_calendar(clock.unit) and getattr(times, "tz", None) is not None
     return (times.tz_localize(None) if local else times)[codes]
 
