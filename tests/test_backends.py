@@ -80,8 +80,8 @@ def test_every_backend_gives_the_same_model(backend):
 def test_every_backend_serves_after_the_fit(backend):
     frame, convert = rich(), BACKENDS[backend]
     future = frame[frame["t"] == 1].assign(day=pd.Timestamp("2020-06-01").date()).iloc[::-1]
-    expected = from_long(frame.assign(price=frame["x"]), "y ~ price", time="month").fit()
-    res = copy.deepcopy(from_long(convert(frame), "y ~ price", time="day").fit())
+    expected = from_long(frame.assign(price=frame["x"]), "y ~ price", time="month").fit(n_starts=1)
+    res = copy.deepcopy(from_long(convert(frame), "y ~ price", time="day").fit(n_starts=1))
     assert_same_fit(res, expected)
     assert res.apply(convert(frame)).llf == pytest.approx(res.llf)
     assert_allclose(res.get_margeff().margeff, expected.get_margeff().margeff, atol=1e-8)

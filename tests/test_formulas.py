@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats  # noqa: F401 - the formulas find it
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovCategorical as Model
 
@@ -78,7 +79,7 @@ FORMULAS = [
 
 @pytest.mark.parametrize("terms", FORMULAS)
 def test_one_state_is_a_multinomial_logit(terms):
-    ours = from_long(FRAME, f"y ~ {terms}", k_states=1).fit()
+    ours = from_long(FRAME, f"y ~ {terms}", k_states=1).fit(n_starts=1)
     design = patsy.dmatrix(terms, FRAME, return_type="dataframe")
     theirs = sm.MNLogit(FRAME["y"], design).fit(disp=0)
     assert list(ours.params.index[1 : design.shape[1]]) == [
@@ -91,7 +92,7 @@ def test_one_state_is_a_multinomial_logit(terms):
 
 @pytest.mark.parametrize("terms", ["I(educ >= 'medium') + g", "I(x > x.median()) * z"])
 def test_one_ordinal_state_is_an_ordered_logit(terms):
-    ours = from_long(FRAME, f"y ~ {terms}", k_states=1, link="ordinal").fit()
+    ours = from_long(FRAME, f"y ~ {terms}", k_states=1, link="ordinal").fit(n_starts=1)
     design = patsy.dmatrix(terms, FRAME, return_type="dataframe").iloc[:, 1:]
     theirs = OrderedModel(FRAME["y"], design, distr="logit").fit(method="bfgs", gtol=1e-7, disp=0)
     names = [f"emit[y].{name}" for name in design]
@@ -123,9 +124,11 @@ def test_frequency_weights_count_in_terms_that_look_at_other_rows(terms):
 
 def test_an_ordered_covariate_keeps_its_order_at_new_values():
     frame = FRAME.assign(educ=FRAME["educ"].cat.set_categories(["none", *LEVELS]))
-    fitted = from_long(frame, "y ~ I(educ >= 'medium') + educ.cat.codes", k_states=1).fit()
+    fitted = from_long(frame, "y ~ I(educ >= 'medium') + educ.cat.codes", k_states=1).fit(
+        n_starts=1
+    )
     frame = frame.assign(a=frame["educ"] >= "medium", b=frame["educ"].cat.codes)
-    plain = from_long(frame, "y ~ a + b", k_states=1).fit()
+    plain = from_long(frame, "y ~ a + b", k_states=1).fit(n_starts=1)
     assert_allclose(fitted.params, plain.params, atol=1e-7)
     for res in (fitted, copy.deepcopy(fitted)):
         for dtype in (str, pd.CategoricalDtype(sorted(LEVELS))):
@@ -136,15 +139,80 @@ def test_an_ordered_covariate_keeps_its_order_at_new_values():
         with pytest.raises(ValueError, match="'top', which is not among its ordered levels"):
             res.probabilities(at={"educ": "top"})
     pytest.importorskip("matplotlib")
-    axes = from_long(frame, "y ~ educ.cat.codes", k_states=1).fit().plot_effect("educ").axes[0]
+    axes = (
+        from_long(frame, "y ~ educ.cat.codes", k_states=1)
+        .fit(n_starts=1)
+        .plot_effect("educ")
+        .axes[0]
+    )
     assert [label.get_text() for label in axes.get_xticklabels()] == LEVELS
 
 
-def test_rows_from_outside_the_data_cannot_be_reordered():
-    shuffled = FRAME.sample(frac=1, random_state=0)
-    assert llf(from_long(FRAME, "y ~ FRAME.z")) == llf(from_long(FRAME, "y ~ z"))
+STACKED = FRAME.sort_values(["t", "id"], ignore_index=True)
+SHUFFLED = FRAME.sample(frac=1, random_state=0)
+
+
+def computed(frame, code):
+    """The frame with a term's value in statsmodels as the column w."""
+    return frame.assign(w=patsy.dmatrix(code, frame)[:, 1])
+
+
+@pytest.mark.parametrize("name", ["FRAME", "STACKED", "SHUFFLED"])
+@pytest.mark.parametrize(
+    "term",
+    ["{}.z", "x.groupby({}.id).transform('mean')", "z.groupby({}.id.values).transform('max')"],
+)
+def test_rows_from_outside_the_data_line_up_or_are_refused(name, term):
+    frame, code = globals()[name], term.format(name)
+    expected = llf(from_long(computed(frame, code), "y ~ w"))
+    assert llf(from_long(frame, f"y ~ {code}")) == pytest.approx(expected, rel=1e-12)
     with pytest.raises(ValueError, match="from outside the data"):
-        from_long(shuffled, "y ~ shuffled.z")
+        from_long(frame, transition=f"~ {code}")
+
+
+@pytest.mark.parametrize(
+    "code", ["z.cumsum()", "x.rank(method='first')", "x.groupby(id).shift(1).fillna(0)"]
+)
+def test_terms_see_the_rows_in_the_callers_order(code):
+    with pytest.warns(ValueWarning, match="order of the rows.*sort_values"):
+        model = from_long(SHUFFLED, f"y ~ {code}")
+    assert llf(model) == pytest.approx(llf(from_long(computed(SHUFFLED, code), "y ~ w")))
+    in_time = from_long(SHUFFLED.sort_values(["id", "t"]), f"y ~ {code}")
+    assert llf(in_time) == pytest.approx(llf(from_long(computed(FRAME, code), "y ~ w")))
+
+
+@pytest.mark.parametrize("code", ["x.rank()", "z.groupby(id).cumsum()"])
+def test_an_order_that_changes_no_value_gets_no_warning(code):
+    expected = llf(from_long(computed(FRAME, code), "y ~ w"))
+    assert llf(from_long(STACKED, f"y ~ {code}")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("role", "code"),
+    [
+        ("initial", "x.groupby(id).transform('mean')"),
+        ("transition", "x.groupby(id).transform('first')"),
+        ("transition", "x.groupby(id).shift(1).fillna(0)"),
+        ("transition", "x.diff().fillna(0)"),
+        ("formula", "x.groupby(id).transform('mean')"),
+    ],
+)
+def test_a_term_that_misses_the_rows_left_out_gets_a_warning(role, code):
+    frame, left = FRAME.assign(y=FRAME["y"].mask(FRAME["z"] == 3)), "y" * (role == "formula")
+    with pytest.warns(ValueWarning, match="sees only the .* on all 600.*beforehand"):
+        model = from_long(frame, **{role: f"{left} ~ {code}"})
+    assert llf(model) != llf(from_long(computed(frame, code), **{role: f"{left} ~ w"}))
+
+
+def test_words_that_are_compared_by_the_alphabet_get_a_warning():
+    pl = pytest.importorskip("polars")
+    formulas = ["y ~ I(educ >= 'medium')", "I('medium' <= educ) ~ 1"]
+    for formula in formulas:
+        for frame in (FRAME.astype({"educ": str}), pl.from_pandas(FRAME)):
+            with pytest.warns(ValueWarning, match="compares 'educ' by the alphabet.*Enum"):
+                from_long(frame, formula)
+        ordered = pl.from_pandas(FRAME.astype({"educ": str})).cast({"educ": pl.Enum(LEVELS)})
+        assert llf(from_long(ordered, formula)) == llf(from_long(FRAME, formula))
 
 
 @pytest.mark.parametrize(
@@ -192,6 +260,6 @@ def test_a_design_past_the_limit_is_refused_before_it_is_built(terms):
 
 
 def test_too_many_draws_of_the_states_are_refused():
-    res = from_long(FRAME, k_states=1).fit()
+    res = from_long(FRAME, k_states=1).fit(n_starts=1)
     with pytest.raises(ValueError, match="at most 833,333 at a time"):
         res.sample_states(10**8)

@@ -3,6 +3,7 @@
 import copy
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from pandas.io.stata import StataMissingValue
@@ -64,28 +65,60 @@ def test_likely_codes_are_named_and_either_remedy_works(scale, codes, dtype):
         [-1, 0, 1], [-1, 1], [-2, -1, 0, 1, 2], [-2, -1, 1, 2], [-5, 0, 5], [10, 20, 30], range(11),
         [1, 3, 5, 7, 9], [1, 2, 3, 4, 5, 7], [0, 33, 66, 99], [7, 8, 9], [9, 12, 14, 16], [1, 2, 4],
         [-3, -2, -1], [-10, 0, 10, 20], ["None", "Some", "All"], ["No", "Not sure", "Yes"],
+        [1, 2, 4, 8], ["Accept", "Refuse"], ["present", "missing"], ["DE", "DK", "SE"],
+        [-11, -5, -3, -2, -1, 0, 1, 2, 3, 5, 23],
     ],
 )  # fmt: skip
 def test_real_scales_get_no_warning(scale):
     assert Model(series(scale)).nobs == 30 * len(scale)
 
 
+def test_the_thin_tail_of_a_count_is_no_code():
+    values = [0, 1, 2, 3, 4, 5, 6, 7, 9]
+    count = np.repeat(values, [90, 140, 120, 70, 40, 15, 6, 3, 1])
+    assert Model(count).categories == {"y": values}
+    for others in ([90, 140, 120, 70, 40, 15, 6, 3, 25], [90, 40, 40, 40, 40, 40, 40, 90, 2]):
+        with pytest.warns(ValueWarning, match="value 9"):
+            Model(np.repeat(values, others))
+
+
+@pytest.mark.parametrize("formula", ["y + z ~ 1", "I(y > 1) + z ~ 1"])
+def test_the_advice_for_one_item_leaves_the_others_alone(formula):
+    frame = FRAME.assign(z=np.arange(len(FRAME)) % 10)
+    coded = frame.assign(y=frame["y"].mask(GONE, 9))
+    with pytest.warns(ValueWarning, match="'y' has the value 9") as caught:
+        from_long(coded, formula)
+    model = from_long(
+        coded, formula, missing_values=argument(str(caught[0].message), "missing_values")
+    )
+    assert llf(model) == llf(from_long(frame.assign(y=CLEAN["y"]), formula))
+
+
+def test_a_code_behind_a_computed_response_is_named_in_new_data():
+    res = from_long(CLEAN, "I(y > 1) ~ 1").fit(n_starts=1)
+    coded = FRAME.assign(y=FRAME["y"].mask(GONE, -9))
+    with pytest.warns(ValueWarning, match="'y' has the value -9") as caught:
+        res.apply(coded)
+    codes = argument(str(caught[0].message), "missing_values")
+    assert res.apply(coded, missing_values=codes).llf == pytest.approx(res.llf)
+
+
 def test_missing_values_in_the_fit_and_in_new_data():
     coded = FRAME.assign(y=FRAME["y"].mask(GONE, -9))
-    res = from_long(coded, missing_values=[-9, -8]).fit()
-    assert_same_fit(res, from_long(CLEAN).fit())
+    res = from_long(coded, missing_values=[-9, -8]).fit(n_starts=1)
+    assert_same_fit(res, from_long(CLEAN).fit(n_starts=1))
     assert "Read as no response: -9, -8 in y." in notes(res)
     other = coded.replace({"y": {-9: 99}})
     for own in (
         res,
         copy.deepcopy(res),
-        Model(coded["y"], groups=coded["id"], missing_values=-9).fit(),
+        Model(coded["y"], groups=coded["id"], missing_values=-9).fit(n_starts=1),
     ):
         keys = {} if own.model.formula else {"groups": coded["id"]}
         same, new = (frame if own.model.formula else frame["y"] for frame in (coded, other))
         assert own.apply(same, **keys).llf == pytest.approx(res.llf)
         assert own.apply(new, missing_values=[99], **keys).llf == pytest.approx(res.llf)
-        with pytest.raises(ValueError, match=r"missing_values=\[99\]"):
+        with pytest.raises(ValueError, match=r"missing_values=\[-9, (-8, )?99\]"):
             own.apply(new, **keys)
 
 
@@ -108,7 +141,7 @@ def test_codes_are_taken_out_before_a_response_is_computed(code):
         assert llf(from_long(coded, formula, missing_values=codes)) == llf(
             from_long(CLEAN, formula)
         )
-    res = from_long(coded, formula, missing_values=[code]).fit()
+    res = from_long(coded, formula, missing_values=[code]).fit(n_starts=1)
     assert res.apply(coded).llf == pytest.approx(res.llf)
 
 
@@ -143,8 +176,8 @@ def test_the_ordinal_link_asks_for_the_order_of_text(dtype):
         guessed = from_long(frame, link="ordinal")
     kept = argument(str(caught[0].message), "categories")
     assert llf(from_long(frame, link="ordinal", categories=kept)) == llf(guessed)
-    res = from_long(frame, "y ~ x", link="ordinal", categories=list(WORDS.values())).fit()
-    assert_same_fit(res, from_long(FRAME, "y ~ x", link="ordinal").fit())
+    res = from_long(frame, "y ~ x", link="ordinal", categories=list(WORDS.values())).fit(n_starts=1)
+    assert_same_fit(res, from_long(FRAME, "y ~ x", link="ordinal").fit(n_starts=1))
     assert "The order of y is Poor < Fair < Good." in notes(res)
     assert from_long(frame).nobs == len(frame)
 

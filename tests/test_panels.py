@@ -103,8 +103,8 @@ def test_ids_in_several_columns():
 @pytest.mark.filterwarnings("ignore::hmm_oakes.IdentificationWarning")
 def test_a_fit_with_ids_in_several_columns_knows_its_sequences():
     shuffled = CENTRES.sample(frac=1, random_state=0)
-    res = copy.deepcopy(from_long(shuffled, "y ~ x", groups=["centre", "id"]).fit())
-    plain = from_long(FRAME, "y ~ x").fit()
+    res = copy.deepcopy(from_long(shuffled, "y ~ x", groups=["centre", "id"]).fit(n_starts=1))
+    plain = from_long(FRAME, "y ~ x").fit(n_starts=1)
     assert res.apply(CENTRES).llf == pytest.approx(plain.llf)
     ahead = res.forecast(1, CENTRES[CENTRES["t"] == 1].assign(t=6).iloc[::-1])
     assert ahead.index[-1][0] == ("b", 29)

@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovCategorical
 
-from .support.reading import STRICT, argument
+from .support.reading import STRICT, argument, llf, said
 from .support.tools import draw_panel, from_long, long_frame, results_at
 
 FULL = long_frame(draw_panel(30, 12))
@@ -145,7 +145,6 @@ def test_new_data_keep_the_fitted_step():
     "times",
     [
         [1990, 1991, *range(1995, 2005)],
-        pd.Categorical([1990, 1991, *range(1995, 2005)], ordered=True),
         pd.date_range("1990", periods=13, freq="2YS").delete(5),
         pd.date_range("1990", periods=13, freq="7D").delete(5),
         pd.date_range("1990", periods=13, freq="90min").delete(5),
@@ -156,6 +155,41 @@ def test_the_warning_of_uneven_times_shows_what_silences_it(times):
         assumed = from_long(timed(times)).loglike(PARAMS)
     step = argument(str(caught[0].message), "time_step")
     assert from_long(timed(times), time_step=step).loglike(PARAMS) == assumed != EXPECTED
+
+
+@STRICT
+def test_a_step_on_ordered_years_counts_levels_and_says_so():
+    frame = timed(pd.Categorical([1990, 1991, *range(1995, 2005)], ordered=True))
+    with pytest.warns(ValueWarning, match=r"unevenly.*time_step=1 with time=t.astype\(str\)"):
+        in_years = from_long(frame).loglike(PARAMS)
+    with pytest.warns(ValueWarning, match=r"count the levels.*t.cat.codes.*t.astype\(str\)"):
+        in_levels = from_long(frame, time_step=1).loglike(PARAMS)
+    assert in_levels == pytest.approx(EXPECTED) != in_years
+    assert from_long(frame, time=frame["t"].cat.codes, time_step=1).loglike(PARAMS) == in_levels
+    assert from_long(frame, time=frame["t"].astype(str), time_step=1).loglike(PARAMS) == in_years
+
+
+@STRICT
+@pytest.mark.parametrize("terms", ["~ x", "~ C(t)"])
+@pytest.mark.parametrize("levels", [[2011, 2012, 2015, 2016], ["w1", "w2", "w3", "w5"]])
+def test_ordered_levels_are_one_step_each_where_covariates_are_unknown_between(levels, terms):
+    plain = FULL[FULL["t"] <= 4]
+    frame = plain.assign(t=pd.Categorical.from_codes(plain["t"] - 1, levels, ordered=True))
+    with said() as messages:
+        model = from_long(frame, transition=terms)
+    (message,) = messages
+    quiet = from_long(frame, transition=terms, time_step=argument(message, "time_step"))
+    assert llf(model) == llf(quiet) == llf(from_long(plain, transition=terms))
+
+
+def test_new_data_keep_the_numbers_that_the_fit_gave_to_text():
+    years = np.array([f"y{year % 100:02d}" for year in range(1980, 2028, 4)])
+    frame = FULL.assign(t=years[FULL["t"] - 1])
+    res = results_at(from_long(frame), PARAMS)
+    ends = FULL["t"].isin([1, 12])  # by themselves, y24 would come before y80
+    assert res.apply(frame[ends]).llf == pytest.approx(
+        from_long(FULL[ends], time_step=1).loglike(PARAMS)
+    )
 
 
 @STRICT
@@ -208,6 +242,8 @@ FAR = pd.DatetimeIndex(np.arange("2400-01-01", "2400-02-13", dtype="M8[D]").asty
         (DAYS.astype(str), DAYS),
         ([datetime.datetime.fromisoformat(day) for day in DAYS.astype(str)], DAYS),
         ([f"w{i:03d}" for i in range(43)],) * 2,
+        ([f"w{i % 100:02d}" for i in range(60, 103)],) * 2,
+        ([f"day{i}" for i in range(60, 103)],) * 2,
     ],
 )
 def test_forecasts_continue_times_however_they_are_written(written, meant):

@@ -39,6 +39,9 @@ def by_item(label):
         [f"r{i}shlt" for i in range(1, 13)],
         [f"q7_w{i}" for i in range(1, 13)],
         [f"V{i}" for i in range(1, 13)],
+        [f"sf12_{i}" for i in range(1, 13)],
+        [f"q5_{i}" for i in range(1, 13)],
+        [f"emp_2020_{i}" for i in range(1, 13)],
         [f"X{year}" for year in range(1992, 2016, 2)],
         [f"emp{year % 100:02d}" for year in range(1992, 2016, 2)],
         [str(age) for age in range(5, 17)],
@@ -67,6 +70,12 @@ def test_columns_sorted_as_text_are_put_in_order_of_time(labels):
         list("dbca"),
         ["baseline", "week4", "week12", "final"],
         ["pre1", "pre2", "post1", "post2"],
+        ["pre.1", "pre.2", "post.1", "post.2", "fup.1", "fup.2"],
+        ["train1", "train2", "test1", "test2"],
+        ["day1", "day2", "day3", "week1", "week2", "week3"],
+        ["baseline", "week1", "week2", "month1", "month2", "month3", "exit"],
+        ["baseline", "endline", "followup"],
+        ["Aug", "Dec", "Feb"],
         ["spring2011", "fall2011", "spring2012", "fall2012"],
         ["week1_day1", "week1_day2", "week2_day1", "week2_day2"],
         ["2011_1", "2011_2", "2012_1", "2012_2"],
@@ -98,9 +107,9 @@ def test_uneven_years_give_the_fit_output_and_warnings_of_the_long_form(step, ki
     wide.columns = pd.Index(kind(wide.columns), name="t")
     z = pd.DataFrame({"z": wide.index % 2}, wide.index)
     with said() as first:
-        long = from_long(frame, transition="~ z", time_step=step).fit()
+        long = from_long(frame, transition="~ z", time_step=step).fit(n_starts=1)
     with said() as second:
-        res = Model(wide, exog_transition=z, time_step=step).fit()
+        res = Model(wide, exog_transition=z, time_step=step).fit(n_starts=1)
     assert len(first) == (step is None)
     assert [re.sub(r" in [^.]*\)", "", own) for own in first] == [
         re.sub(r" in [^.]*\)", "", own) for own in second
@@ -122,8 +131,70 @@ def test_covariates_and_weights_follow_the_columns():
     frame = long_frame(CODES[:, :4]).assign(n=lambda f: f["id"] % 3)
     order = [2, 0, 3, 1]
     wide, x = (frame.pivot(index="id", columns="t", values=v).iloc[:, order] for v in "yx")
-    model = Model(wide, exog_transition=x.to_numpy()[:, :, None], freq_weights=wide.index % 3)
+    with pytest.warns(ValueWarning, match=r"order of the columns \(3, 1, 4, 2\).*set_index"):
+        model = Model(wide, exog_transition=x.to_numpy()[:, :, None], freq_weights=wide.index % 3)
     assert llf(model) == pytest.approx(llf(from_long(frame, transition="~ x", freq_weights="n")))
+
+
+@pytest.mark.parametrize("levels", [["id", "wave"], ["wave", "id"], ["id", "t"]])
+def test_covariates_and_weights_that_are_labelled_are_matched_by_label(levels):
+    frame = long_frame(CODES).assign(wave=lambda f: "wave" + f["t"].astype(str))
+    frame["n"] = frame["id"] % 3
+    wide = frame.pivot(index="id", columns="wave", values="y")
+    given = frame.sample(frac=1, random_state=0).set_index(levels)
+    model = Model(wide, exog_transition=given[["x"]], freq_weights=given["n"])
+    assert llf(model) == pytest.approx(llf(from_long(frame, transition="~ x", freq_weights="n")))
+    with pytest.raises(ValueError, match="not in the order of endog's sequences"):
+        Model(table(list("abcdefghijkl")), exog_transition=given[["x"]])
+
+
+@pytest.mark.parametrize("labels", [[2011, 2013, 2018, 2019], ["age5", "age7", "age11", "age14"]])
+def test_gaps_stay_shut_where_the_covariates_are_unknown_in_them(labels):
+    x = np.random.default_rng(0).normal(size=(300, 4, 1))
+    with said() as messages:
+        model = Model(table(labels), exog_transition=x)
+    (message,) = messages
+    quiet = Model(table(labels), exog_transition=x, time_step=argument(message, "time_step"))
+    assert llf(model) == llf(quiet) == llf(Model(CODES[:, :4], exog_transition=x))
+    with pytest.raises(ValueError, match="covariate 'x1' is missing.*a gap"):
+        Model(table(labels), exog_transition=x, time_step=1)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Jan", "Feb", "Mar"],
+        ["Mon", "Tue", "Wed", "Thu", "Fri"],
+        ["pre", "mid", "post"],
+        ["baseline", "midline", "endline"],
+        ["first", "second", "third", "fourth"],
+        ["baseline", *(f"wave{i}" for i in range(1, 11))],
+        ["day1", "day2", "week1", "week2", "month1", "month2"],
+        ["resp_-2", "resp_-1", "resp_0", "resp_1"],
+        ["t-2", "t-1", "t"],
+        ["y_lag3", "y_lag2", "y_lag1"],
+    ],
+    ids=lambda labels: labels[1],
+)
+@pytest.mark.parametrize("values", ["y", ["y", "z"]])
+def test_occasions_that_pivot_has_sorted_as_text_get_a_warning(labels, values):
+    frame = long_frame(CODES[:, : len(labels)])
+    frame = frame.assign(t=np.take(labels, frame["t"] - 1), z=frame["y"] // 2)
+    wide = frame.pivot(index="id", columns="t", values=values)
+    with pytest.warns(ValueWarning, match="order of the alphabet") as caught:
+        model = Model(wide)
+    assert llf(Model(wide, time_step=argument(str(caught[0].message), "time_step"))) == llf(model)
+    mended = wide.reindex(labels, axis=1, level=None if values == "y" else "t")
+    cube = frame[values].to_numpy().reshape(300, len(labels), -1)
+    assert llf(Model(mended)) == llf(Model(cube)) != llf(model)
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_fit_of_items_by_times_reads_a_single_wave(flat):
+    wide = by_item(lambda item, t: f"{item}_{2010 + t}" if flat else (item, 2010 + t))
+    res = Model(wide).fit(n_starts=1)
+    wave = wide[[label for label in wide if "2012" in str(label)][::-1]]
+    assert res.apply(wave).llf == pytest.approx(res.apply(CUBE[:, 1:2]).llf)
 
 
 @pytest.mark.parametrize(
@@ -161,6 +232,15 @@ def test_items_by_times(label):
         ([f"{item}_lag{t}" for t in (3, 2, 1) for item in "ab"], ["a_lag", "b_lag"]),
         ([f"{item}_t-{t}" for t in (3, 2, 1) for item in "ab"], ["a", "b"]),
         ([f"{item}_{t}" for t in ("pre", "mid", "post") for item in "ab"], ["a", "b"]),
+        ([f"{item}{t}" for t in ("pre", "mid", "post") for item in "ab"], ["a", "b"]),
+        (
+            pd.MultiIndex.from_product([[2011, 2012, 2013], ["late_payment", "early_retirement"]]),
+            ["late_payment", "early_retirement"],
+        ),
+        (
+            pd.MultiIndex.from_product([[1, 2, 3], ["sat", "mar"]], names=["time", "item"]),
+            ["sat", "mar"],
+        ),
         (pd.MultiIndex.from_product([[1, 2, 3], [7, 8]], names=["wave", None]), ["7", "8"]),
         (pd.MultiIndex.from_product([["pre", "mid", "post"], ["q1", "q2"]]), ["q1", "q2"]),
     ],
@@ -181,7 +261,7 @@ def test_an_item_that_a_wave_did_not_ask_is_missing_there():
 def test_a_fit_of_items_by_times_simulates_and_reads_such_tables(weights):
     wide = by_item(lambda item, t: f"{item}_{[2011, 2012, 2014][t - 1]}")
     wide["drink_2014"] = np.nan
-    res = Model(wide, time_step=1, freq_weights=weights).fit()
+    res = Model(wide, time_step=1, freq_weights=weights).fit(n_starts=1)
     assert "items smoke, drink at the times 2011, 2012, 2014" in notes(res)
     drawn, states = res.simulate(rng=0, return_states=True)
     assert list(drawn.columns) == list(wide.columns)
@@ -216,7 +296,7 @@ def test_labels_that_cannot_be_spaced_still_fit():
 
 
 def test_a_fit_on_numbered_waves_takes_a_dated_series():
-    res = Model(table(["wave1", "wave2", "wave3"])).fit()
+    res = Model(table(["wave1", "wave2", "wave3"])).fit(n_starts=1)
     assert list(res.forecast(2)["time"].unique()) == ["wave4", "wave5"]
     assert res.apply(pd.Series(CODES[0], MONTHS)).llf == res.apply(CODES[0]).llf
 
@@ -232,6 +312,23 @@ def test_a_fit_on_numbered_waves_takes_a_dated_series():
         (table(["Jan", "Feb", "Mar"]).assign(age=np.arange(300) % 40 + 20), "'age' has far more"),
         (table([10, 11, 12, 1, 2]), "start again"),
         (table([f"month_{(m + 6) % 12 + 1}" for m in range(12)]), "start again"),
+        (table(["h9", "h10", "h11", "h1"]), "start again"),
+        (table(["y9899", "y9900", "y0001", "y0102"]), "do not rise"),
+        (table(["pre3", "pre2", "pre1"]), "do not rise"),
+        (table(["tm2", "tm1", "t0", "t1", "t2", "t3"]), "stretches"),
+        (table(["t0", "m3", "m6", "y1", "y3", "y6"]), "stretches"),
+        (table(["drug1", "drug2", "washout2", "washout3"]), "stretches"),
+        (table(["baseline", "drug1", "drug2", "placebo1", "placebo2"]), "stretches"),
+        (table(["sat_w1", "mar_w1", "sat_w2", "mar_w2"]), "several items"),
+        (table(["night_pain1", "morning_pain1", "night_pain2", "morning_pain2"]), "several items"),
+        (table(["fall2011", "fall2012", "spring2011", "spring2012"]), "stretches"),
+        (
+            table(pd.MultiIndex.from_product([[2011, 2012], ["first_choice", "second_choice"]])),
+            "several items",
+        ),
+        (table(["asmoke", "adrink", "bsmoke", "bdrink"]), "which part is the time"),
+        (table([2011, 2012, 2013]).T, r"endog\.T"),
+        (table([1, 2, 3])[:20].rename_axis("id").T, r"endog\.T"),
         (table(["2019H1", "2019H2", "2020H1", "2020H2"]), "halves"),
         (table(["wave1a", "wave1b", "wave2a", "wave2b"]), "parts of each wave"),
         (table(["Apr", "Feb", "Jan", "Mar", "May"]), "order of the alphabet"),
@@ -259,9 +356,10 @@ def test_a_doubtful_table_fits_as_it_stands_with_a_warning(wide, message):
         (by_item(lambda *pair: pair).reset_index(), r"but not \('index', ''\)"),
     ],
 )
-def test_a_table_that_cannot_be_wide_is_refused(wide, message):
+@pytest.mark.parametrize("step", [None, "rank"])
+def test_a_table_that_cannot_be_wide_is_refused(wide, message, step):
     with pytest.raises(ValueError, match=message):
-        Model(wide)
+        Model(wide, time_step=step)
 
 
 def test_a_word_in_one_column_of_a_sheet_is_named_and_can_be_declared():

@@ -97,10 +97,11 @@ def code_item(
     column: Any,
     declared: list[Any] | None,
     missing_values: list[Any] | None,
+    declare: Callable[[list[Any]], str],
     ordinal: bool,
     place_row: Callable[[int], str],
 ) -> tuple[Array, list[Any]]:
-    """One item's codes (-1 if missing) and category labels."""
+    """One item's codes (-1 if missing) and labels. ``declare`` spells further missing values."""
     is_missing = MissingCodes(missing_values)
     try:
         codes, values = factorize(column, MAX_CATEGORIES + 1 + len(is_missing.keys), is_missing)
@@ -142,13 +143,13 @@ def code_item(
             raise ValueError(
                 f"Item {item!r} has the value {show(label)} at {place(label)}, which is not among "
                 f"the model's categories ({listing(map(show, labels))}). Recode it, pass "
-                f"missing_values=[{show(label)}] if it marks a missing response, or list it in "
+                f"{declare([label])} if it marks a missing response, or list it in "
                 "categories= when the model is built."
             )
     is_missing.report_stata(item)
     if declared is None:
         if missing_values != []:
-            check_for_codes(item, found, missing_values, f"categories={{{item!r}: {labels}}}")
+            check_for_codes(item, found, codes, declare, f"categories={{{item!r}: {labels}}}")
         if ordinal:
             _check_order(item, labels, column)
     return recode(codes, [position[label] for label in found]), labels

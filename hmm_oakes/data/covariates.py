@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..kernels.arrays import Array
-from ..messages import listing, show
+from ..messages import listing, show, warn
 from .basis import INTERCEPT, find_basis
 from .formula import FormulaDesign
 from .formula_checks import damaged_cell
 from .labels import blank_rows
-from .layout import Layout, as_array, check_aligned, owner_of_rows
+from .layout import Responses, as_array, check_aligned, owner_of_rows
 
 ARGUMENTS = {"emission": "exog", "initial": "exog_initial", "transition": "exog_transition"}
 
@@ -26,6 +27,7 @@ class FormulaInput:
     frame: pd.DataFrame
     env: patsy.EvalEnvironment
     id_names: list[Any]  # the columns that say whose each row is
+    n_rows: int  # of the caller's data, before any subset
 
 
 @dataclass
@@ -76,9 +78,10 @@ Recipe = FormulaDesign | ArrayDesign
 
 
 def read_array(
-    name: str, values: Any, layout: Layout, groups: Any, index: Any, like: ArrayDesign | None
+    name: str, values: Any, responses: Responses, index: Any, like: ArrayDesign | None
 ) -> pd.DataFrame:
     """Covariates given as numbers, as a frame with a row for each input occasion."""
+    layout = responses.layout
     check_aligned(name, values, index)
     if isinstance(values, pd.Series):
         values = values.to_frame("x1" if values.name is None else values.name)
@@ -100,7 +103,18 @@ def read_array(
             raise ValueError(f"{name} has the shape {values.shape}, which does not fit endog.")
         values = pd.DataFrame(values)
     frame = _numeric(name, values).set_axis(_column_names(name, values, like), axis=1)
-    owner = owner_of_rows(name, values, layout, groups)
+    owner = owner_of_rows(name, values, layout, responses.groups)
+    if owner is None and responses.reordered:
+        cube = frame.to_numpy().reshape(len(layout.outer), -1, frame.shape[1])
+        if (np.fmax.reduce(cube, axis=1) > np.fmin.reduce(cube, axis=1)).any():
+            assert layout.inner is not None
+            warn(
+                f"The columns of endog are not in order of time, and {name} does not label its "
+                "occasions. They are taken to be in the order of the columns "
+                f"({listing(map(show, layout.inner), 4)}). Pass a frame indexed by id and "
+                "occasion, as data.set_index([id, time]) is, or put both in order of time.",
+                ValueWarning,
+            )
     return (frame if owner is None else frame.iloc[owner]).reset_index(drop=True)
 
 

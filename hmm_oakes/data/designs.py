@@ -17,6 +17,10 @@ from .grid import Grid
 from .labels import blank_rows, distinct_frame_rows
 
 
+class UnknownInGap(ValueError):
+    """A covariate is needed at a step that has no row."""
+
+
 @dataclass
 class Design:
     """One component's covariates on the grid. The initial law has a code for each sequence."""
@@ -133,7 +137,7 @@ def _lacking(
         )
     if rows[step] < 0:
         cure += " If no occasion is meant to lie in the gap, choose the step with time_step=."
-    return ValueError(
+    return (UnknownInGap if rows[step] < 0 else ValueError)(
         f"The covariate {column.name!r} is missing at {grid.place(step)}, where the {component} "
         f"probabilities need it. {cure}"
     )
@@ -161,8 +165,9 @@ def build_design(
         name = known.columns[known.iloc[step].to_numpy().argmin()]
         raise _lacking(component, raw[name], used & ~known[name].to_numpy(), grid, policy)
     if recipe is None:
-        in_order = grid.step_of_row is None or bool((np.diff(grid.step_of_row) > 0).all())
-        rows = RowsInUse(frame[used], grid.spread(frequency)[used], in_order, grid.layout.place)
+        rows = RowsInUse(
+            frame[used], grid.spread(frequency)[used], grid.row_of_step()[used], grid.layout.place
+        )
         recipe, matrix, kind = _learn(component, source, rows, n_logits)
     else:
         kind, first = distinct_frame_rows(frame[used])

@@ -1,7 +1,6 @@
 """Evaluating a formula on the rows in use, or on the distinct ones where that is the same."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,20 +12,11 @@ from .covariates import FormulaInput
 from .formula import FormulaDesign, Rows, right_side
 from .formula_checks import check_size, check_text, least_columns
 from .labels import distinct_frame_rows
+from .other_rows import RowsInUse, check_other_rows, row_order
 from .sample import run_steps
-from .terms import is_surely_rowwise
+from .terms import is_grouped, is_surely_rowwise
 
 _MOST_PROBES = 24
-
-
-@dataclass
-class RowsInUse:
-    """The raw covariates at the steps that a component uses."""
-
-    frame: pd.DataFrame
-    frequency: Array
-    in_order: bool  # whether they are the caller's rows, in the caller's order
-    place: Callable[[int], str]  # a row of the caller's, for messages
 
 
 def _copies(formula: str, frequency: Array) -> Array:
@@ -39,13 +29,13 @@ def _copies(formula: str, frequency: Array) -> Array:
     return frequency.astype(np.int64) - 1
 
 
-def _repeated(source: FormulaInput, used: RowsInUse) -> pd.DataFrame:
+def _repeated(source: FormulaInput, used: RowsInUse, grouped: bool) -> pd.DataFrame:
     """The rows, followed by the further copies that frequency weights stand for."""
     extra = _copies(source.formula, used.frequency)
     rows, copy = np.repeat(np.arange(len(extra)), extra), run_steps(np.ones_like(extra), extra)
     order = np.argsort(copy, kind="stable")
     more = used.frame.iloc[rows[order]].copy()
-    for name in source.id_names if "groupby" in source.formula else []:
+    for name in source.id_names if grouped else []:
         if name in more:  # a copy is a sequence of its own
             ids = used.frame[name]
             fresh = copy[order] * len(ids) + pd.factorize(ids)[0][rows[order]]
@@ -84,21 +74,6 @@ def _is_rowwise(
         return False
 
 
-def _check_outside_rows(recipe: FormulaDesign, frame: pd.DataFrame) -> None:
-    """Refuse a factor with rows of its own, which cannot follow the data's into another order."""
-    one = Rows(frame.iloc[:1], learning=True)
-    for factor, about in recipe.info.factor_infos.items():
-        try:
-            value = factor.eval(about.state, one)
-        except Exception:  # the user's own code, which need not work on a single row
-            continue
-        if np.shape(value if hasattr(value, "dtype") else getattr(value, "data", value))[:1] > (1,):
-            raise ValueError(
-                f"The term {factor.code!r} takes its rows from outside the data, whose rows are "
-                "not in order of sequence and time. Make it a column of the data."
-            )
-
-
 def _checked_design(
     component: str, formula: str, frame: pd.DataFrame, env: patsy.EvalEnvironment, n_logits: int
 ) -> FormulaDesign:
@@ -118,18 +93,30 @@ def learn_formula(
     sample = frame.iloc[first]
     check_text(formula, Rows(sample, learning=True), source.frame, used.place)
     codes = dict.fromkeys(factor.code for term in right_side(formula) for factor in term.factors)
-    rowwise = True
-    if unsure := [code for code in codes if not is_surely_rowwise(code, list(frame), env)]:
-        trial = _checked_design(component, " + ".join(unsure), frame, env, n_logits)
-        rowwise = _is_rowwise(trial, frame, trial.matrix(frame), kind, first)
-        if not (rowwise or used.in_order):
-            _check_outside_rows(trial, frame)
+    rowwise, looking = True, []
+    for code in codes:
+        if not is_surely_rowwise(code, list(frame), env):
+            try:
+                trial = _checked_design(component, code, frame, env, n_logits)
+                matrix = trial.matrix(frame)
+            except (patsy.PatsyError, ValueError):
+                row_order([code], source, used)  # names the cause, if it is rows from outside
+                raise
+            alone = _is_rowwise(trial, frame, matrix, kind, first)
+            rowwise &= alone
+            if not alone or is_grouped(code):  # a group may have just one of its rows in use
+                looking.append(trial)
+    if looking:
+        order = row_order([term.formula for term in looking], source, used)
+        for term in looking:
+            check_other_rows(component, term, source, used, order)
     if not rowwise:
-        sample, kind = frame, np.arange(len(frame))
+        used, kind = used.take(order), np.argsort(order)
+        sample = frame = used.frame
     recipe = _checked_design(component, formula, sample, env, n_logits)
     weighted = (used.frequency > 1).any() and not (used.frequency % 1).any()
     if (recipe.has_state or not rowwise) and (weighted or len(sample) < len(frame)):
-        everything = _repeated(source, used) if weighted else frame
+        everything = _repeated(source, used, any(map(is_grouped, codes))) if weighted else frame
         recipe = FormulaDesign.learn(formula, everything, env)
         sample = sample if rowwise else everything
     matrix = recipe.matrix(sample)[: len(frame)]

@@ -1,18 +1,19 @@
 """Refusing a formula before it is evaluated: damaged covariates, and designs past the limits."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..limits import MAX_DESIGN_CELLS, MAX_PARAMS
-from ..messages import show
+from ..messages import listing, show, warn
 from .formula import Rows, right_side
 from .labels import as_number, check_distinct, is_blank, loosely, spells_number, stray_text
-from .terms import bare_column, spline_columns
+from .terms import bare_column, ranked_as_text, spline_columns
 
 
 def check_size(component: str, n_columns: int, n_logits: int, n_rows: int) -> None:
@@ -73,12 +74,30 @@ def damaged_cell(column: pd.Series) -> int:
     return 0
 
 
+def check_comparisons(code: str, columns: Mapping[str, pd.Series]) -> None:
+    """Warn where words that have no declared order are compared by the alphabet."""
+    for name in ranked_as_text(code):
+        column = columns.get(name)
+        if column is None or column.dtype.kind != "O" or hasattr(column.dtype, "ordered"):
+            continue
+        levels = sorted(map(str, column.dropna().unique()))
+        if any(len(level) > 1 and not any(map(str.isdigit, level)) for level in levels):
+            warn(
+                f"{code} compares {name!r} by the alphabet ({listing(map(show, levels), 6)}). Give "
+                f"it its order, with pd.Categorical(data[{name!r}], levels, ordered=True) or a "
+                "polars Enum.",
+                ValueWarning,
+            )
+
+
 def check_text(formula: str, rows: Rows, raw: pd.DataFrame, place: Callable[[int], str]) -> None:
     """Refuse text that is a damaged number, or that has several spellings of one level.
 
     ``rows`` are those in use. The cell at fault is sought in the caller's own, ``raw``.
     """
     codes = [factor.code for term in right_side(formula) for factor in term.factors]
+    for code in codes:
+        check_comparisons(code, rows)
     bare = set(map(bare_column, codes))
     for name, column in rows.items():
         if column.dtype.kind != "O":

@@ -140,7 +140,7 @@ def read_frame(
             own = pd.DataFrame(
                 {name: column_of(frame, name).array for name in names}, range(len(frame))
             )
-            covariates[role] = FormulaInput(text or "", own, env, id_names)
+            covariates[role] = FormulaInput(text or "", own, env, id_names, len(frame))
     groups, time = from_index(frame.index, values["groups"], values["time"])
     rows = slice(None) if subset is None else _subset_rows(subset, frame)
     if like is None and groups is None and time is None:

@@ -22,6 +22,8 @@ class Grid:
     step_of_row: Array | None = None  # -1 for a row left out; None if rows are the steps
     clock: Clock | None = None
     first_tick: Array | None = None  # (sequences,)
+    lenient: bool = False  # whether the order of the times means something by itself
+    doubt: str = ""  # a warning about the spacing, due if the grid is kept
 
     @property
     def n_steps(self) -> int:

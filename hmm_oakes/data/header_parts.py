@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from .words import MONTHS, are_years, is_unit, words_in
+from .words import BACKWARDS, MONTHS, are_years, is_unit, words_in
 
 # The names that R, polars, spreadsheets and pandas give to columns that have none.
 _ANONYMOUS = re.compile(r"(v|x|var|col|column|field|unnamed)?[ _.:]*\d{1,3}", re.IGNORECASE)
@@ -23,7 +23,6 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"([A-Z]?[a-z]+|[A-Z]+)?[ _.-]?(\d+)")
-_BACKWARDS = {"lag", "ago", "minus", "back", "prior"}
 _MARKS = " _.:-"
 
 
@@ -34,17 +33,22 @@ def _joined(before: str, after: str) -> str:
     return f"{before}_{after}" if before and after else before or after
 
 
-def _time_number(label: str) -> re.Match[str] | None:
-    """The number in a label that gives its time, with the word before it."""
-    numbers = list(_NUMBER.finditer(label))
-    if len(numbers) > 1:
-        numbers = [own for own in numbers if is_unit(own[1] or "") or are_years([own[2]])]
-    return numbers[0] if len(numbers) == 1 else None
+def _time_numbers(labels: list[str]) -> list[re.Match[str] | None]:
+    """The number in each label that gives its time, with the word before it."""
+    found = [list(_NUMBER.finditer(label)) for label in labels]
+    if all(found) and len({own[-1].string[: own[-1].start(2)] for own in found}) == 1:
+        if len({own[-1][2] for own in found}) == len(labels):  # it alone varies, as in "sf12_3"
+            return [own[-1] for own in found]
+    found = [
+        [n for n in own if len(own) == 1 or is_unit(n[1] or "") or are_years([n[2]])]
+        for own in found
+    ]
+    return [own[0] if len(own) == 1 else None for own in found]
 
 
 def _counts_down(numbers: list[re.Match[str]]) -> bool:
     """Whether numbers may count backwards, as in "lag2", "lag1" and in "day-1", "day0"."""
-    if numbers and all(_BACKWARDS & set(words_in(own.string)) for own in numbers):
+    if numbers and all(BACKWARDS & set(words_in(own.string)) for own in numbers):
         return True
     hyphens = ["-" in own[0] for own in numbers]
     return any(hyphens) and (not all(hyphens) or int(numbers[0][2]) > int(numbers[-1][2]))
@@ -52,7 +56,7 @@ def _counts_down(numbers: list[re.Match[str]]) -> bool:
 
 def by_number(labels: list[str]) -> list[tuple[str, str] | None]:
     """Each label as an item and a number, such as "smoke_w2" as "smoke" and "2"."""
-    found = [_time_number(label) for label in labels]
+    found = _time_numbers(labels)
     words = {(own[1] or "").lower() for own in found if own}
     counts_time = len(words) == 1 and all(len(word) == 1 or is_unit(word) for word in words)
 
@@ -61,7 +65,7 @@ def by_number(labels: list[str]) -> list[tuple[str, str] | None]:
     def split(own: re.Match[str]) -> tuple[str, str]:
         before = own.string[: own.start(0 if counts_time else 2)]
         time = f"t-{own[2]}" if signed else own[2]  # the first is not read as a time
-        if signed and "-" not in own[0] and not _BACKWARDS & set(words_in(own.string)):
+        if signed and "-" not in own[0] and not BACKWARDS & set(words_in(own.string)):
             time = f"t+{own[2]}"
         return _joined(before, own.string[own.end() :]), time
 
@@ -79,8 +83,9 @@ def by_date(labels: list[str]) -> list[tuple[str, str] | None]:
 
 
 def by_mark(labels: list[str]) -> Iterator[tuple[list[str], list[str]]]:
-    """The ways to cut all labels in two at a mark so that they list every pair of parts."""
-    for pattern in (r"(.+)[ _.:-](.+)", r"(.+?)[ _.:-](.+)"):
+    """The ways to cut all labels in two so that they list every pair of parts."""
+    at_marks = (r"(.+)[ _.:-](.+)", r"(.+?)[ _.:-](.+)")
+    for pattern in (*at_marks, r"(?i)(.+)(pre|mid|post)", r"(\D)(\D{3,})", r"(\D{3,})(\D)"):
         found = [own for label in labels if (own := re.fullmatch(pattern, label))]
         left, right = [own[1] for own in found], [own[2] for own in found]
         if 1 < len(set(left)) < len(labels) == len(set(left)) * len(set(right)) == len(found):
@@ -93,7 +98,7 @@ def says_nothing(columns: pd.Index, labels: list[str]) -> bool:
         return columns.name is None and columns.start == 0 and columns.step == 1
     if len({tuple(words_in(own)) for own in labels}) > 1 or not words_in(labels[0]):
         return False
-    if _counts_down([own for label in labels if (own := _time_number(label))]):
+    if _counts_down([own for own in _time_numbers(labels) if own]):
         return not all(by_date(labels))
     if not all(map(_ANONYMOUS.fullmatch, labels)):
         return False
@@ -109,4 +114,7 @@ def wraps_around(labels: list[str]) -> bool:
     numbers = [int(own[2]) for own in found]
     jumps = [(a, b) for a, b in zip(numbers, numbers[1:], strict=False) if b != a + 1]
     last = _LAST.get(["", *words_in(found[0][1])][-1], ())
-    return len(jumps) == 1 and jumps[0][0] in last and jumps[0][1] <= 1
+    if len(jumps) != 1 or jumps[0][1] > 1:
+        return False
+    apart = numbers[-1] + 1 < numbers[0] < 80 and labels != sorted(labels)  # as 9, 10, 11, 1 are
+    return jumps[0][0] in last or apart

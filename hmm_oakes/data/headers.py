@@ -2,47 +2,27 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .header_items import SEVERAL, STRETCHES, Header, crossed, may_run_on, stretches
 from .header_parts import by_date, by_mark, by_number, says_nothing, wraps_around
 from .labels import as_number, tidy
 from .textual_time import counted
 from .times import is_ordered, times_if_any
-from .words import are_years, names_occasion, names_time, words_in
-
-_PARTS_OF_YEAR = [{"q1", "q2", "q3", "q4"}, {"h1", "h2"}, {"s1", "s2"}]
-_SEVERAL = (
-    "They are read as one item. For several, label them as "
-    "pd.MultiIndex.from_arrays([items, times], names=['item', 'time'])."
+from .words import (
+    are_years,
+    is_unit,
+    names_occasion,
+    names_time,
+    other_words,
+    words_in,
 )
+
+_AS_THEY_STAND = "They are taken in the order in which they stand; sort them if that is wrong."
 _ITEM_LEVELS = {"item", "items", "variable", "var", "question", "measure", "indicator", "response"}
-
-
-@dataclass
-class Header:
-    """The reading of some column labels. Without ``items``, each column is the next occasion."""
-
-    items: list[Any] = field(default_factory=list)  # each column's
-    occasions: pd.Index | None = None  # each column's
-    strays: list[Any] = field(default_factory=list)  # labels that do not fit the others
-    several: bool = False  # whether the labels name several items
-    doubt: str = ""  # what else they may mean, and how to say so
-
-
-def _crossed(items: list[Any], occasions: pd.Index) -> Header:
-    """Items by occasions, unless the items are themselves parts of the time."""
-    names = set(items)
-    if len(names) == 1:
-        return Header(items, occasions)
-    if all(names_occasion(name) for name in names):
-        return Header()
-    if {str(name).lower() for name in names} in _PARTS_OF_YEAR and are_years(occasions):
-        return Header(doubt=f"may be quarters or halves of years, or items in each. {_SEVERAL}")
-    return Header(items, occasions, several=True)
 
 
 def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header | None:
@@ -54,10 +34,16 @@ def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header
         return None
     names, shared = {item for item, _ in repeated}, Counter(time for _, time in repeated)
     if len(names) > 1:
-        if not any(map(words_in, columns)) or all(map(names_occasion, names)):
+        if not any(map(words_in, columns)):
             return Header()  # times in two parts
+        loose = [label for label, pair in zip(columns, pairs, strict=True) if not pair]
+        one = stretches([item for item, _ in repeated], [time for _, time in repeated])
+        if one is not None:
+            return Header(strays=[own for own in loose if not names_occasion(own)], doubt=one.doubt)
         if max(shared.values()) == 1 or not all(map(words_in, names)):
             return None
+        if may_run_on(columns, repeated, loose):
+            return Header(doubt=STRETCHES)
         if all(time.isdigit() for time in shared):  # a, b, a.1, b.1 is how pandas reads a, b, a, b
             first = str(min(map(int, shared)) - 1)
             pairs = [
@@ -77,25 +63,40 @@ def _patterned(columns: pd.Index, pairs: list[tuple[str, str] | None]) -> Header
     if len(names) == 1 and times_if_any(pd.Index(times)) is None:
         return Header()
     if all(time.isdigit() for time in times) and counted(times) == list(map(int, times)):
-        return _crossed(items, pd.Index(counted(times)))
-    return _crossed(items, pd.Index(times))
+        return crossed(items, pd.Index(counted(times)))
+    return crossed(items, pd.Index(times))
+
+
+def _may_be_reordered(labels: list[str], times: pd.Index) -> bool:
+    """Whether the times of one item rise, or else are surer than the order of the columns."""
+    if times.dtype.kind not in "iuf" or times.is_monotonic_increasing or labels == sorted(labels):
+        return True
+    words = words_in(labels[0])
+    return not words or any(map(is_unit, words)) or are_years(times) or all(by_date(labels))
 
 
 def _read_flat(columns: pd.Index) -> Header:
+    header = _read_spelling(columns)
+    if header.occasions is None or header.several or is_ordered(columns):
+        return header
+    times = times_if_any(header.occasions)
+    if times is None or _may_be_reordered([tidy(label) for label in columns], times):
+        return header
+    return Header(doubt=f"have numbers that do not rise, and may not be times. {_AS_THEY_STAND}")
+
+
+def _read_spelling(columns: pd.Index) -> Header:
     labels = [tidy(label) for label in columns]
     if columns.has_duplicates or says_nothing(columns, labels):
         return Header()
     if is_ordered(columns) and not columns.hasnans:
         return Header([""] * len(columns), columns)
     if wraps_around(labels):
-        return Header(
-            doubt="start again from the bottom, as months do in a new year. They are taken in "
-            "the order in which they stand; sort them if they are not."
-        )
+        return Header(doubt=f"start again, as months do in a new year. {_AS_THEY_STAND}")
     if times_if_any(columns) is not None:
         return Header([""] * len(columns), columns)
     if all(re.fullmatch(r"\D*\d+[a-z]", label) for label in labels):
-        return Header(doubt=f"may be parts of each wave, or items in it. {_SEVERAL}")
+        return Header(doubt=f"may be parts of each wave, or items in it. {SEVERAL}")
     for split in (by_date, by_number):
         if (header := _patterned(columns, split(labels))) is not None:
             return header
@@ -115,11 +116,11 @@ def _timeliness(level: pd.Index) -> float:
         return -1
     if names_time(level.name):
         return 3
-    if all(names_occasion(label) for label in labels):
+    if all(names_occasion(label) and not other_words(label) for label in labels):
         return 2
     times = times_if_any(labels)
     if times is None:
-        return float(is_ordered(labels))
+        return float(is_ordered(labels) or all(map(names_occasion, labels)))
     if times.dtype.kind not in "iuf" or are_years(times) or all(map(names_time, labels)):
         return 2
     return 1.5 if all(as_number(label) is not None for label in labels) else 0.5
@@ -131,11 +132,28 @@ def _read_levels(one: pd.Index, two: pd.Index, named: bool = True) -> Header:
     if named and (one.name is None) != (two.name is None):
         scores[one.name is None] += 0.75  # pivot names the level that it spread, and not the items
     items, occasions = (two, one) if scores[0] > scores[1] else (one, two)
+    if min(scores) >= 0 and (header := stretches(list(items), list(occasions))) is not None:
+        return header
     if min(scores) >= 2:
         return Header()  # such as years by months
     if max(scores) < (0.75 if named else 2) or abs(scores[0] - scores[1]) < 0.75:
-        return Header(doubt=f"have two parts, but do not say which part is the time. {_SEVERAL}")
-    return _crossed(list(items), occasions)
+        return Header(doubt=f"have two parts, but do not say which part is the time. {SEVERAL}")
+    return crossed(list(items), occasions)
+
+
+def one_wave(columns: pd.Index, items: list[str]) -> Header | None:
+    """The reading of labels that are the known ``items`` at a single time, if they are."""
+    if len(items) < 2:
+        return None
+    if isinstance(columns, pd.MultiIndex):
+        readings: list[list[Any]] = [list(columns), list(columns.swaplevel())]
+    else:
+        readings = [split([tidy(label) for label in columns]) for split in (by_date, by_number)]
+    for pairs in filter(all, readings):
+        names, times = [str(pair[0]) for pair in pairs], pd.Index([pair[-1] for pair in pairs])
+        if sorted(names) == sorted(items) and times.nunique() == 1:
+            return Header(names, times, several=True)
+    return None
 
 
 def read_header(columns: pd.Index) -> Header:
@@ -156,4 +174,4 @@ def read_header(columns: pd.Index) -> Header:
         return _read_levels(*varied)
     if all(_timeliness(level) >= 2 for level in varied):
         return Header()
-    return Header(doubt=f"have more parts than an item and a time. {_SEVERAL}")
+    return Header(doubt=f"have more parts than an item and a time. {SEVERAL}")

@@ -10,6 +10,7 @@ import pandas as pd
 from ..kernels.arrays import Array
 from ..messages import show
 from .labels import factorize
+from .times import is_ordered, times_if_any
 
 
 @dataclass
@@ -69,6 +70,15 @@ class Responses:
     time: Any = None
     timed_columns: bool = False  # whether the labels in `layout.inner` are times
 
+    @property
+    def reordered(self) -> bool:
+        """Whether the columns of a wide table will be put in another order."""
+        inner = self.layout.inner
+        if not self.timed_columns or inner is None:
+            return False
+        times = inner if is_ordered(inner) else times_if_any(inner)
+        return times is not None and not times.is_monotonic_increasing
+
 
 def as_array(values: Any) -> Array:
     """An array that keeps masked values missing, and numbers beside text as they are."""
@@ -110,12 +120,48 @@ def check_aligned(name: str, values: Any, index: pd.Index | None) -> None:
             raise ValueError(f"The index of {name} is not in the order of endog's. Reindex it.")
 
 
+def _occasions(inner: pd.Index, labels: pd.Index) -> Array:
+    """The place of each label among a wide table's occasions, as written or as a time; or -1."""
+    codes, distinct = pd.factorize(labels, use_na_sentinel=False)
+    at = inner.astype(object).get_indexer(distinct.astype(object))
+    if at.min() < 0:
+        own, theirs = times_if_any(inner), times_if_any(distinct)
+        at = at if own is None or theirs is None else own.get_indexer(theirs)
+    return np.asarray(at[codes])
+
+
+def _by_label(name: str, values: Any, layout: Layout) -> Array | None:
+    """The entry for each cell of a wide table, if an index of ids and occasions tells it."""
+    index, outer, inner = getattr(values, "index", None), layout.outer, layout.inner
+    if inner is None or not isinstance(index, pd.MultiIndex) or not outer.is_unique:
+        return None
+    if index.nlevels != 2 or outer.nlevels > 1:
+        return None
+    misplaced = []
+    for level in (0, 1):
+        sequence = outer.get_indexer(index.get_level_values(level))
+        if sequence.min() < 0 or (np.bincount(sequence) != len(inner)).any():
+            continue
+        misplaced.append((np.diff(sequence) < 0).any())
+        if inner.is_unique:
+            occasion = _occasions(inner.to_flat_index(), index.get_level_values(1 - level))
+            cell = sequence * len(inner) + occasion
+            if occasion.min() >= 0 and np.bincount(cell).max() == 1:
+                return np.asarray(np.argsort(cell))
+    if misplaced and all(misplaced):
+        raise ValueError(
+            f"The rows of {name} are not in the order of endog's sequences, and its index does not "
+            f"have endog's occasions, such as {show(inner[0])}. Label it by those."
+        )
+    return None
+
+
 def owner_of_rows(name: str, values: Any, layout: Layout, groups: Any) -> Array | None:
-    """For an argument given by sequence, the entry that belongs to each row; None if by row."""
+    """The entry of an argument that belongs to each row; None if they go by position."""
     if layout.offsets is not None and len(values) == len(layout.outer):
         return np.repeat(np.arange(len(values)), layout.lengths)
     if len(values) == layout.n_rows:
-        return None
+        return _by_label(name, values, layout)
     n_sequences = 1 if layout.offsets is None else len(layout.outer)
     if groups is not None:
         codes, ids = factorize(groups)

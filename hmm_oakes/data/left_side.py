@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ import patsy
 from ..kernels.arrays import Array
 from ..limits import MAX_CATEGORIES
 from ..messages import listing, show
+from .formula_checks import check_comparisons
 from .labels import blank_rows, factorize, loosely, python_value
-from .missing_codes import MissingCodes, check_for_codes, read_missing_values
+from .missing_codes import MissingCodes, check_for_codes, declaring, read_missing_values
 from .terms import names_in
 
 _HANDLES_NAN = re.compile(r"\b(fillna|isna|isnan|isnull|notna|notnull|nan_to_num|combine_first)\b")
@@ -61,7 +63,7 @@ def _computed(
     data: pd.DataFrame,
     env: patsy.EvalEnvironment,
     missing_values: dict[str, list[Any]],
-    check: bool,
+    names: list[str],
 ) -> Any:
     """A response such as ``I(y > 2)``, which is missing where a column that it uses is."""
     sources, blank = {}, np.zeros(len(data), bool)
@@ -69,6 +71,7 @@ def _computed(
         if name in data.columns:
             sources[name], own = _without_codes(data[name], missing_values.get(name))
             blank |= own
+    check_comparisons(code, sources)
     try:
         scope = env.with_outer_namespace(vars(patsy.builtins))
         value = scope.eval(code, inner_namespace=sources)
@@ -81,12 +84,13 @@ def _computed(
     if blank.any() and not _HANDLES_NAN.search(code):
         value = (value.astype(object) if value.dtype.kind == "b" else value).mask(blank)
     for name, column in sources.items():
-        if check and missing_values.get(name) != []:
-            found = factorize(column[value.notna().to_numpy()], MAX_CATEGORIES)[1]
+        if missing_values.get(name) != []:
+            which, found = factorize(column[value.notna().to_numpy()], MAX_CATEGORIES)
             labels = [python_value(label) for label in found]
             if len(labels) <= MAX_CATEGORIES:
-                keep = f"missing_values={{{name!r}: []}}"
-                check_for_codes(name, labels, missing_values.get(name), keep)
+                declare = partial(declaring, missing_values, names, name)
+                keep = f"missing_values={missing_values | {name: []}}"
+                check_for_codes(name, labels, which, declare, keep)
     return value.array
 
 
@@ -114,9 +118,7 @@ def evaluate_responses(
     names = list(dict.fromkeys(name for own in uses.values() for name in own))
     codes = read_missing_values(missing_values, names, earlier or {})
     columns = {
-        code: data[code].array
-        if code in data.columns
-        else _computed(code, data, env, codes, earlier is None)
+        code: data[code].array if code in data.columns else _computed(code, data, env, codes, names)
         for code in uses
     }
     return pd.DataFrame(columns, index=data.index, copy=False), codes

@@ -1,13 +1,14 @@
 """Labels that stand for no response: those that the caller declares, and those that look so."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from ..kernels.arrays import Array
 from ..messages import listing, show, warn
 from .door import plain_label
 from .labels import StataCode, as_number, is_blank, loosely, python_value, tidy
@@ -43,6 +44,12 @@ def read_missing_values(
         labels = [str(label) if isinstance(label, str) else label for label in labels]
         out[str(name)] = list(dict.fromkeys(out.get(str(name), []) + labels))
     return out
+
+
+def declaring(known: dict[str, list[Any]], names: list[str], name: str, codes: list[Any]) -> str:
+    """The argument that adds codes to one of ``names``. They may be answers to the others."""
+    own = known.get(name, []) + codes
+    return f"missing_values={own if len(names) == 1 else known | {name: own}}"
 
 
 def _key(label: Any) -> Any:
@@ -99,11 +106,13 @@ def _odd_numbers(numbers: list[float]) -> list[float]:
     scale = np.array([v for run in runs if not all(map(customary, run)) for v in run])
     if len(scale) < 2:
         return []
-    stride = np.diff(scale).max()
+    strides = np.unique(np.diff(scale))
+    stride = strides[-1] * min(len(strides), 2)  # an uneven scale may well widen further
     low, high = values[values < min(scale[0], 0)], values[values > scale[-1]]
     # Codes begin at the first gap that the scale would not have.
     gaps = np.diff(np.append(low, scale[0]))[::-1]
-    low = low[np.logical_or.accumulate(~np.isin(gaps, np.diff(scale)))[::-1]]
+    apart = ~np.isin(gaps, strides) if scale[0] >= 0 else gaps > stride
+    low = low[np.logical_or.accumulate(apart)[::-1]]
     gaps = np.diff(np.append(scale[-1], high))
     # One unused point below the top of a scale is common, so a lone 7 or 8 must lie further off.
     above = (gaps > stride) & ((gaps > 2) | (values[-1] >= 9))
@@ -112,22 +121,40 @@ def _odd_numbers(numbers: list[float]) -> list[float]:
 
 def likely_codes(labels: list[Any]) -> list[Any]:
     """The labels that look like codes for no response."""
+    if len(labels) == 2:  # "Refuse" is the other answer to "Accept"
+        return []
     numbers = [number for label in labels if (number := as_number(label)) is not None]
     odd = _odd_numbers(numbers)
-    return sorted(
-        (label for label in labels if _is_phrase(label) or as_number(label) in odd),
-        key=lambda label: (as_number(label) or np.inf, str(label)),
-    )
+    initials = all(re.fullmatch(r"[A-Z]{2}", str(label)) for label in labels)  # DK is Denmark
+    codes = [own for own in labels if as_number(own) in odd or (_is_phrase(own) and not initials)]
+    return sorted(codes, key=lambda label: (as_number(label) or np.inf, str(label)))
 
 
-def check_for_codes(name: str, labels: list[Any], known: list[Any] | None, keep: str) -> None:
-    """Warn of labels that look like codes. ``keep`` is the argument that says they are not."""
-    if codes := likely_codes(labels):
+def _is_tail(label: Any, labels: list[Any], which: Array) -> bool:
+    """Whether a label only ends the thin tail of a count, as a rare 9 does after a rare 7."""
+    counts = np.bincount(which[which >= 0], minlength=len(labels))
+    count = {n: c for n, c in zip(map(as_number, labels), counts, strict=True) if n is not None}
+    value = as_number(label)
+    if value is None or value <= 0 or 0 not in count:
+        return False
+    below = max(n for n in count if n < value)
+    rare = max(count[below], count[value]) <= max(0.02 * counts.sum(), 2)
+    return bool(rare and value - below <= 3 and count[value] <= count[below] + 2)
+
+
+def check_for_codes(
+    name: str, labels: list[Any], which: Array, declare: Callable[[list[Any]], str], keep: str
+) -> None:
+    """Warn of labels that look like codes, given ``which`` of them each row has.
+
+    ``declare`` spells the argument that says they are codes, and ``keep`` says they are not.
+    """
+    if codes := [own for own in likely_codes(labels) if not _is_tail(own, labels, which)]:
         one = len(codes) == 1
         warn(
             f"{name!r} has the value{'' if one else 's'} {listing(map(show, codes))}, which "
             f"look{'s like a code' if one else ' like codes'} for no response, but will count as "
-            f"{'an answer' if one else 'answers'}. Pass missing_values={(known or []) + codes} to "
+            f"{'an answer' if one else 'answers'}. Pass {declare(codes)} to "
             f"read {'it' if one else 'them'} as missing, or {keep} to keep things as they are.",
             ValueWarning,
         )

@@ -11,7 +11,7 @@ from .covariates import ARGUMENTS
 from .dataset import Dataset, Schema
 from .door import as_frame, plain
 from .frames import KEYS, read_frame
-from .headers import read_header
+from .headers import one_wave, read_header
 from .reader import read_data
 from .spacing import UnsuitedClock
 
@@ -22,7 +22,7 @@ def _is_long(schema: Schema, data: Any) -> bool:
         return False
     if not isinstance(data, pd.DataFrame) or set(schema.items) <= set(map(str, data.columns)):
         return True
-    return not read_header(data.columns).several
+    return not (one_wave(data.columns, schema.items) or read_header(data.columns)).several
 
 
 def _read_arrays(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:

@@ -7,7 +7,9 @@ import pandas as pd
 
 from ..kernels.arrays import Array
 from ..messages import show
+from .basis import ROLES
 from .dataset import Dataset
+from .designs import Design
 from .grid import Grid
 from .labels import blank_rows
 from .layout import Layout, as_array, check_aligned, owner_of_rows
@@ -60,7 +62,7 @@ def one_per_sequence(name: str, by_row: Array, grid: Grid) -> Array:
     return np.asarray(low)
 
 
-def sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> Array:
+def _sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> Array:
     """Weights as `read_weights` gives them, as one for each of the sequences that were kept."""
     grid = data.grid
     if by_row:
@@ -79,3 +81,17 @@ def sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> A
     if step is not None:
         raise ValueError(f"{name} is missing at {grid.place(step)}.")
     return np.nan_to_num(values, nan=1.0)
+
+
+def weighted_dataset(grid: Grid, codes: Array, weights: dict[str, tuple[Array, bool]]) -> Dataset:
+    """The responses and weights on a grid, as yet without covariates."""
+    designs = {component: Design() for component in ROLES}
+    data = Dataset(grid, grid.to_steps(codes, -1), np.ones(len(grid.ids)), None, designs)
+    if not data.lengths.any():
+        raise ValueError("Every response is missing.")
+    if "freq_weights" in weights:
+        data.frequency = _sequence_weights("freq_weights", *weights["freq_weights"], data)
+    if "sampling_weights" in weights:
+        sampling = _sequence_weights("sampling_weights", *weights["sampling_weights"], data)
+        data.sampling = sampling / np.average(sampling, weights=data.frequency * (data.lengths > 0))
+    return data

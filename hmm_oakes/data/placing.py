@@ -65,13 +65,14 @@ def _timed_columns(grid: Grid, time_step: Any, like: Clock | None) -> Grid:
     """The grid of a wide table whose column labels are times: one sequence's, over and over."""
     layout, n = grid.layout, len(grid.ids)
     assert layout.inner is not None
-    line = Timeline(layout.inner, time_step, like, lenient=True)
+    line = Timeline(layout.inner, time_step, like, wide=True)
     columns, width = np.argsort(line.rank), len(line.rank)
 
     def place(i: int) -> str:
         return f"the columns (column {show(line.labels[i])})"
 
     grid.clock, steps = line.space(Moves(np.arange(width), np.ones(width - 1, bool), place, n))
+    grid.lenient, grid.doubt = line.lenient, line.doubt
     grid.first_tick = np.full(n, grid.clock.ticks[0])
     position = np.empty(width, np.int64)
     position[columns] = np.arange(width) if steps is None else np.append(0, np.cumsum(steps))
@@ -134,6 +135,7 @@ def build_grid(
                 + ("Drop one of them." if groups is not None else "For a panel, pass groups=.")
             )
         grid.clock, steps = line.space(Moves(when, inside, place))
+        grid.lenient, grid.doubt = line.lenient, line.doubt
         grid.first_tick = grid.clock.ticks[when[offsets[:-1]]]
     if rows is not None or steps is not None:
         placed = np.arange(len(sequence)) if steps is None else np.append(0, np.cumsum(steps))

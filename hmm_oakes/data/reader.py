@@ -1,25 +1,34 @@
 """From the caller's arguments to a `Dataset`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..kernels.arrays import Array
-from ..messages import check_choice, listing
+from ..messages import check_choice, listing, warn
 from .basis import ROLES, Basis, find_basis
 from .categories import code_item, declared_categories
 from .covariates import ARGUMENTS, FormulaInput, Recipe, read_array
 from .dataset import Dataset, Schema
-from .designs import Design, build_design
+from .designs import UnknownInGap, build_design
 from .door import plain
+from .grid import Grid
 from .labels import blank_rows
 from .layout import Responses
-from .missing_codes import check_declared, read_missing_values
-from .per_sequence import read_weights, sequence_weights
+from .missing_codes import check_declared, declaring, read_missing_values
+from .per_sequence import read_weights, weighted_dataset
 from .placing import build_grid
 from .shapes import read_responses
 from .wide_checks import check_edge_rows
+
+_RANKED = (
+    "The times are unevenly spaced, but the covariates are unknown in the gaps between them. So "
+    "each distinct time is taken as one step."
+)
+_KEEP_RANKS = " Pass time_step='rank' if that is right, or missing='ffill' to keep the gaps."
 
 
 def _rows_to_keep(
@@ -70,6 +79,7 @@ def _code_responses(
     coded = [
         code_item(
             item, column if keep is None else column[keep], labels, missing_values.get(item),
+            partial(declaring, missing_values, responses.items, item),
             ordinal, place,
         )
         for item, column, labels in zip(responses.items, responses.columns, declared, strict=True)
@@ -122,10 +132,10 @@ def read_data(
             "option; for missing covariates use 'ffill' or 'bfill', or drop whole sequences."
         )
     check_choice("missing", missing, ["raise", "none", "ffill", "bfill"])
-    endog, by_position = plain(endog), like is not None and like.by_position
+    endog = plain(endog)
     index = endog.index if isinstance(endog, (pd.Series, pd.DataFrame)) else None
     groups, time = plain(groups, index), plain(time, index)
-    responses = read_responses(endog, groups, time, long, time_step, by_position)
+    responses = read_responses(endog, groups, time, long, time_step, like)
     layout = responses.layout
     if like is not None:
         _match_items(responses, like.items)
@@ -143,7 +153,7 @@ def read_data(
                 f"The model has {'' if source is None else 'no '}{name}; so must new data."
             )
         if source is not None and not isinstance(source, FormulaInput):
-            source = read_array(name, source, layout, responses.groups, index, known.get(component))
+            source = read_array(name, source, responses, index, known.get(component))
         if source is not None:
             sources[component] = source
     keep = _rows_to_keep(
@@ -157,34 +167,39 @@ def read_data(
     codes, labels = _code_responses(responses, keep, declared, no_response, ordinal)
     if not any(declared):
         check_edge_rows(layout, codes)
-    grid = build_grid(responses, keep, time_step, None if like is None else like.clock)
-    data = Dataset(grid, grid.to_steps(codes, -1), np.ones(len(grid.ids)), None, {})
-    if not data.lengths.any():
-        raise ValueError("Every response is missing.")
-    if "freq_weights" in weights:
-        data.frequency = sequence_weights("freq_weights", *weights["freq_weights"], data)
-    if "sampling_weights" in weights:
-        sampling = sequence_weights("sampling_weights", *weights["sampling_weights"], data)
-        data.sampling = sampling / np.average(sampling, weights=data.frequency * (data.lengths > 0))
-    recipes: dict[str, Recipe] = {}
-    bases = {component: Basis() for component in ROLES}
     n_logits = {
         "emission": free_states * (sum(map(len, labels)) - len(labels)) * (free_states > 1),
         "initial": free_states - 1,
         "transition": free_states * (free_states - 1),
     }
-    for component in ROLES:
-        data.designs[component] = Design()
-        if component in sources:
+    recipes: dict[str, Recipe] = {}
+
+    def on_grid(grid: Grid) -> Dataset:
+        data = weighted_dataset(grid, codes, weights)
+        for component, source in sources.items():
             recipe, design = build_design(
-                component, sources[component], known.get(component), grid, data.used(component),
+                component, source, known.get(component), grid, data.used(component),
                 data.frequency, missing, time_name, max(n_logits[component], 1),
             )  # fmt: skip
             if design.codes is not None:
                 recipes[component], data.designs[component] = recipe, design
-                if like is None:
-                    rows = design.matrix[data.usage(component) > 0]
-                    bases[component] = find_basis(recipe.names, rows)
+        if grid.doubt:
+            warn(grid.doubt, ValueWarning)
+        return data
+
+    grid = build_grid(responses, keep, time_step, None if like is None else like.clock)
+    try:
+        data = on_grid(grid)
+    except UnknownInGap:
+        ranked = build_grid(responses, keep, "rank", None) if grid.lenient else grid
+        if ranked.n_steps >= grid.n_steps:
+            raise
+        data, grid = on_grid(ranked), ranked
+        warn(_RANKED + _KEEP_RANKS * (like is None), ValueWarning)
+    bases = {component: Basis() for component in ROLES}
+    for component, recipe in recipes.items() if like is None else []:
+        rows = data.designs[component].matrix[data.usage(component) > 0]
+        bases[component] = find_basis(recipe.names, rows)
     schema = Schema(responses.items, labels, recipes, bases, grid.clock, missing)
     schema.missing_values = no_response
     schema.by_position = time_step is not None and grid.clock is None and layout.cells is None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .dataset import Schema
 from .door import plain
 from .layout import Layout, Responses, as_array, per_row
 from .panels import check_index, check_one_series, from_index, joint_ids
@@ -65,7 +66,7 @@ def read_responses(
     time: Any,
     long: bool = False,
     time_step: Any = None,
-    by_position: bool = False,
+    like: Schema | None = None,
 ) -> Responses:
     """Recognise the layout of ``endog``, unless it is known to be ``long``."""
     index = endog.index if isinstance(endog, (pd.Series, pd.DataFrame)) else None
@@ -87,7 +88,10 @@ def read_responses(
     if endog.ndim == 3 and long:
         raise ValueError("A 3-D endog is sequences x occasions x items: drop groups and time.")
     if endog.ndim == 3 or (endog.ndim == 2 and endog.shape[1] > 1 and not long):
-        return _read_block(endog) if index is None else read_wide(endog, time_step, by_position)
+        if index is None:
+            return _read_block(endog)
+        by_position, known = (False, []) if like is None else (like.by_position, like.items)
+        return read_wide(endog, time_step, by_position, known)
     items, columns = _split(endog)
     if len(set(items)) < len(items):
         raise ValueError(f"The items of endog must have distinct names, not {items}.")

@@ -51,24 +51,49 @@ class Moves:
 class Timeline:
     """The distinct times of the data, in order.
 
-    ``rank`` gives the place of each label that came in. Where ``lenient``, the order of the labels
-    means something by itself, so times that cannot be spaced get equal steps and a warning.
+    ``rank`` gives the place of each label that came in. The order of ``wide`` columns and of
+    ordered levels means something by itself, so if they cannot be spaced they get equal steps and
+    a warning.
     """
 
     def __init__(
-        self, labels: pd.Index, time_step: Any, like: Clock | None, lenient: bool = False
+        self, labels: pd.Index, time_step: Any, like: Clock | None, wide: bool = False
     ) -> None:
+        self.doubt, self.levelled = "", is_ordered(labels) and not wide
         self.like, self.chosen = like, time_step is not None
         self.asked = chosen_step(time_step) if self.chosen else like and (like.unit, like.step)
-        self.lenient = (lenient or is_ordered(labels)) and not self.chosen
+        self.lenient = (wide or is_ordered(labels)) and not self.chosen
         unit = self.asked[0] if self.asked else None
         times = self._level_times(labels, unit) if is_ordered(labels) else None
         self.by_level = is_ordered(labels) and times is None
         if times is None:
-            times = labels.codes if self.by_level else times_for(labels, unit)
+            times = labels.codes if self.by_level else self._spelt_times(labels, unit)
         self.rank, times = pd.factorize(times, sort=True)
         self.times = pd.Index(times.astype(np.int64)) if self.by_level else times
         self.labels = labels[np.unique(self.rank, return_index=True)[1]]
+
+    def _spelt_times(self, labels: pd.Index, unit: str | None) -> pd.Index:
+        """Typed times. Text keeps the number that a fitted model gave it."""
+        like = self.like
+        if like is not None and unit == like.unit == "number" and labels.dtype.kind == "O":
+            if like.labels.dtype.kind == "O" and (at := like.labels.get_indexer(labels)).min() >= 0:
+                return pd.Index(like.ticks[at])
+        return times_for(labels, unit)
+
+    def _counts_levels(self, labels: pd.Index, spelt: pd.Index) -> bool:
+        """Whether a chosen number is a step in levels, though they spell other distances."""
+        if not (self.levelled and self.chosen and self.asked and spelt.dtype.kind in "iuf"):
+            return False
+        levels = np.diff(np.sort(labels.codes))
+        if (levels % self.asked[1]).any() or np.array_equal(levels, np.diff(spelt)):
+            return False
+        warn(
+            f"time_step={self.asked[1]:g} is taken to count the levels of the ordered times "
+            f"({listing(map(show, labels.sort_values()), 4)}). For times t, pass time=t.cat.codes "
+            "to say so, or time=t.astype(str) to count in the numbers that they spell.",
+            ValueWarning,
+        )
+        return True
 
     def _level_times(self, labels: pd.Index, unit: str | None) -> pd.Index | None:
         """The times that the levels of an ordered categorical spell, if these rise with them."""
@@ -77,7 +102,7 @@ class Timeline:
             return None
         in_order = times[np.argsort(labels.codes)]
         if in_order.is_monotonic_increasing:
-            return times
+            return None if self._counts_levels(labels, in_order) else times
         if unit is None and not in_order.is_monotonic_decreasing:
             warn(
                 f"The times are ordered as {listing(map(show, labels.sort_values()), 6)}, which is "
@@ -165,11 +190,11 @@ class Timeline:
             )
         sparse, unseen = moves.mostly(steps > 1), (np.rint(distinct) > after - before).any()
         if not self.asked and (sparse or unseen):
-            warn(
+            text = " with time=t.astype(str), for times t," * (self.levelled and not self.by_level)
+            self.doubt = (
                 f"The times are unevenly spaced: {widest}. A step of {step} is assumed, and the "
-                f"{added:,} occasions in between count as missing; time_step={clock.argument()} "
-                f"says so. {self._advice(moves)}",
-                ValueWarning,
+                f"{added:,} occasions in between count as missing; time_step={clock.argument()}"
+                f"{text} says so. {self._advice(moves)}"
             )
         elif self.chosen and clock.unit == "rank" and sparse:
             warn(

@@ -15,6 +15,7 @@ _ROWWISE = (
     np.where, np.clip, np.round, abs,
 )  # fmt: skip
 _OPERATIONS = (ast.BinOp, ast.UnaryOp, ast.Compare)
+_RANKINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 
 
 def parse(name: str, formula: Any) -> patsy.ModelDesc:
@@ -57,6 +58,35 @@ def coded_column(code: str) -> str | None:
 def bare_column(code: str) -> str | None:
     """The column that is the whole of a factor."""
     return _column_named(_tree(code))
+
+
+def ranked_as_text(code: str) -> list[str]:
+    """The columns that a factor puts above or below some text, as ``I(x >= "medium")`` does."""
+    names = []
+    for node in ast.walk(_tree(code)):
+        if isinstance(node, ast.Compare) and isinstance(node.ops[0], _RANKINGS):
+            sides = [node.left, *node.comparators]
+            if any(isinstance(getattr(side, "value", None), str) for side in sides):
+                names += [name for side in sides if (name := _column_named(side))]
+    return names
+
+
+def is_grouped(code: str) -> bool:
+    """Whether a factor works within groups of rows."""
+    return any(getattr(node, "attr", None) == "groupby" for node in ast.walk(_tree(code)))
+
+
+def outside_parts(code: str, columns: list[str]) -> list[str]:
+    """The largest parts of a factor that use no column."""
+
+    def parts(node: ast.AST) -> list[str]:
+        if isinstance(node, ast.expr) and not isinstance(node, (ast.Slice, ast.Starred)):
+            used = {getattr(n, "id", None) or _column_named(n) for n in ast.walk(node)}
+            if used.isdisjoint(columns):
+                return [ast.unparse(node)]
+        return [part for child in ast.iter_child_nodes(node) for part in parts(child)]
+
+    return parts(_tree(code))
 
 
 def _outside_value(node: ast.AST, columns: list[str], env: patsy.EvalEnvironment) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .labels import as_number, tidy
-from .words import MONTHS, words_in
+from .words import MONTHS, is_unit, words_in
 
 _NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
@@ -66,7 +66,9 @@ def spell_like(labels: pd.Index, times: pd.Index, numbers: pd.Index) -> pd.Index
     if len(parts) < len(labels) or numbers.dtype.kind != "i":
         return numbers
     width = min(len(own[2]) for own in parts) * any(own[2].startswith("0") for own in parts)
-    if int(parts[-1][2]) != times[-1]:
+    units = [word for word in words_in(parts[-1][1]) if len(word) > 1 and is_unit(word)]
+    years = all(len(own[2]) == 2 for own in parts) and all(word[0] == "y" for word in units)
+    if int(parts[-1][2]) != times[-1] or (years and times.min() >= 50):
         numbers, width = numbers % 100, 2
     return pd.Index([f"{parts[-1][1]}{n:0{width}d}{parts[-1][3]}" for n in numbers])
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .headers import Header, read_header
+from .header_items import Header
+from .headers import one_wave, read_header
 from .labels import as_number, python_value
 from .layout import Layout, Responses, as_array
-from .times import is_ordered, times_if_any
 from .wide_checks import check_columns
 
 
@@ -82,9 +82,15 @@ def _by_row(table: pd.DataFrame, occasions: np.ndarray, width: int) -> Any:
     return pd.api.extensions.take(by_column, source.ravel(), allow_fill=True)
 
 
-def read_wide(table: pd.DataFrame, time_step: Any, by_position: bool) -> Responses:
-    """Read a wide table by its labels, unless ``by_position`` each column is the next occasion."""
-    header = Header() if by_position else read_header(table.columns)
+def read_wide(
+    table: pd.DataFrame, time_step: Any, by_position: bool, known: list[str]
+) -> Responses:
+    """Read a wide table by its labels, unless ``by_position`` each column is the next occasion.
+
+    ``known`` are the items of a fitted model, if these are new data for it.
+    """
+    columns: Any = table.columns
+    header = Header() if by_position else one_wave(columns, known) or read_header(columns)
     if isinstance(table.columns, pd.RangeIndex) and time_step is not None:
         header = Header([""] * table.shape[1], table.columns)
     check_columns(
@@ -105,5 +111,4 @@ def read_wide(table: pd.DataFrame, time_step: Any, by_position: bool) -> Respons
         _by_row(table.iloc[:, own] if header.several else table, occasion[own], len(inner))
         for own in (item == j for j in range(len(items)))
     ]
-    timed = bool(header.items) and (is_ordered(inner) or times_if_any(inner) is not None)
-    return Responses(layout, items, columns, timed_columns=timed)
+    return Responses(layout, items, columns, timed_columns=header.timed)

@@ -7,12 +7,13 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..messages import listing, show, warn
-from .headers import Header
+from .header_items import Header
 from .layout import Layout
-from .words import MONTHS, names_id, names_occasion, names_time, words_in
+from .text_order import sorted_as_text
+from .words import are_years, names_id, names_occasion, names_time, words_in
 
 _CELLS = 200_000  # so many tell enough
-_KEEP = "If each column is the next occasion of one item, pass time_step='rank'."
+_KEEP = "If the table is right as it stands, pass time_step='rank'."
 
 
 def _as_long(id_name: Any = "id") -> str:
@@ -68,11 +69,27 @@ def _odd_column(table: pd.DataFrame, codes: np.ndarray) -> tuple[Any, int] | Non
     return (table.columns[j], counts[j]) if own > max(10, 2 * np.delete(counts, j).max()) else None
 
 
-def _alphabetical_months(labels: list[Any]) -> bool:
-    names = [str(label).lower() for label in labels]
-    if len(names) < 4 or not all(name in MONTHS for name in names) or names != sorted(names):
+def _looks_transposed(table: pd.DataFrame) -> bool:
+    """Whether the rows are labelled as times are, or the columns as sequences are."""
+    rows, columns = table.index, table.columns
+    if names_id(rows.name) or names_time(columns.name):
         return False
-    return bool((np.diff([MONTHS[name] for name in names]) % 12).sum() > 12)
+    named = names_time(rows.name) and not any(map(words_in, columns))
+    few = rows.name is None and 1 < len(rows) < len(columns)
+    return names_id(columns.name) or ((named or few) and are_years(rows) and not are_years(columns))
+
+
+def _order_doubt(table: pd.DataFrame, header: Header) -> str:
+    """What is suspect about the order in which the occasions will be taken."""
+    if _looks_transposed(table):
+        return "its rows look like times and its columns like sequences. If so, pass endog.T."
+    occasions = table.columns if header.occasions is None else header.occasions.unique()
+    if header.timed or not sorted_as_text(occasions):
+        return ""
+    return (
+        f"its occasions are in the order of the alphabet ({listing(map(show, occasions), 4)}). "
+        "Put the columns in the order of time, or label them with numbers or dates."
+    )
 
 
 def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
@@ -81,9 +98,12 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
     ``trusted`` says that the caller has vouched for each column being the next occasion.
     """
     labels, strays = list(table.columns), header.strays
-    if header.items or (trusted and not header.several):
-        return
     opening = "endog is read as wide, with a column for each occasion, but"
+    order = "" if trusted else _order_doubt(table, header)
+    if header.items:
+        if order:
+            warn(f"{opening} {order} {_KEEP}", ValueWarning)
+        return
     subject = f"{opening} the label{'s' * (len(strays) > 1)} {listing(map(show, strays), 8)}"
     if header.several:
         raise ValueError(
@@ -106,11 +126,8 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
         message = f"{opening} {show(ids[0])} looks like an id. {_without(ids)} {_as_long(ids[0])}"
     elif header.doubt:
         message = f"The column labels of endog ({listing(map(show, labels), 6)}) {header.doubt}"
-    elif _alphabetical_months(labels):
-        message = (
-            f"{opening} its months are in the order of the alphabet ({listing(labels, 4)}). Put "
-            "them in the order of time, or label them with dates."
-        )
+    elif order:
+        message = f"{opening} {order}"
     elif len(labels) <= 100 and _looks_long(table, codes):
         message = (
             f"{opening} its columns {listing(map(show, labels), 6)} look like different variables. "
@@ -118,7 +135,8 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
         )
     else:
         return
-    warn(f"{message} {_KEEP}", ValueWarning)
+    if not trusted:
+        warn(f"{message} {_KEEP}", ValueWarning)
 
 
 def check_edge_rows(layout: Layout, codes: np.ndarray) -> None:

@@ -5,25 +5,45 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-_MONTHS = "january february march april may june july august september october november december"
-_DAYS = "monday tuesday wednesday thursday friday saturday sunday"
-MONTHS = {name: i for i, full in enumerate(_MONTHS.split()) for name in (full, full[:3])}
-MONTHS["sept"] = 8
+
+def _ranked(text: str) -> dict[str, int]:
+    """The place of each word in a list; words joined by a stroke share one."""
+    return {word: i for i, same in enumerate(text.split()) for word in same.split("/")}
+
+
+MONTHS = _ranked(
+    "january/jan february/feb march/mar april/apr may june/jun july/jul august/aug "
+    "september/sep/sept october/oct november/nov december/dec"
+)
+CYCLES = [
+    MONTHS,
+    _ranked("monday/mon tuesday/tue wednesday/wed thursday/thu friday/fri saturday/sat sunday/sun"),
+    _ranked("spring summer autumn/fall winter"),
+]
+# Words that name an occasion without a number, each kind in order of time.
+FAMILIES = [
+    _ranked(
+        "screening pre/pretest/before/baseline/base/start/begin/initial/early "
+        "mid/midline/middle/during post/posttest/after/endline/late "
+        "follow/followup/fu/fup/end/final/last/exit"
+    ),
+    _ranked("am/morning noon pm/afternoon evening night"),
+    _ranked(
+        "first/one second/two third/three fourth/four fifth/five sixth/six seventh/seven "
+        "eighth/eight ninth/nine tenth/ten last"
+    ),
+    _ranked("practice/train/training test"),
+    _ranked("hour day/days week/weeks/wk month/months/mo quarter/qtr year/years/yr/yrs"),
+    *CYCLES,
+]
+BACKWARDS = {"lag", "ago", "minus", "back", "prior"}
 # Words that count time, as in "wave3".
 _UNITS = set(
     "t w time times wave waves year years yr yrs quarter qtr month months mo week weeks wk day "
     "days date hour age period round visit occasion occ session trial sweep semester term "
     "timestamp datetime".split()
 )
-# Words that name an occasion without a number.
-_OCCASIONS = {
-    *MONTHS,
-    *(name for full in _DAYS.split() for name in (full, full[:3])),
-    *"spring summer autumn fall winter am pm morning noon afternoon evening night pre mid post "
-    "pretest posttest before during after baseline base midline endline screening follow followup "
-    "fu start begin middle end early late initial final first second third fourth fifth sixth "
-    "seventh eighth last one two three four five six seven eight nine ten".split(),
-}
+_OCCASIONS = {word for family in FAMILIES for word in family} - _UNITS
 _UNITS_OF_STUDY = set(
     "nr person subject subj respondent individual participant patient household firm entity".split()
 )
@@ -49,6 +69,20 @@ def names_time(name: object) -> bool:
 def names_occasion(label: object) -> bool:
     """Whether a label names an occasion in words, as "baseline" and "smoke_jan" do."""
     return not _OCCASIONS.isdisjoint(words_in(label))
+
+
+def other_words(label: object) -> tuple[str, ...]:
+    """The words of a label that say nothing of time."""
+    words = words_in(re.sub(r"(?i)(?<=follow).?up", "", str(label)))
+    return tuple(word for word in words if word not in _OCCASIONS and word not in _UNITS)
+
+
+def are_one_family(labels: Iterable[object]) -> bool:
+    """Whether labels are bare names of occasions of one kind, such as seasons."""
+    names = list(labels)
+    return not any(map(other_words, names)) and any(
+        all(family.keys() & words_in(name) for name in names) for family in FAMILIES
+    )
 
 
 def names_id(name: object) -> bool:

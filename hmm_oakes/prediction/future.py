@@ -50,7 +50,9 @@ def _future_rows(
         return np.resize(np.arange(len(frame)), steps * len(ids))
     owner = np.zeros(len(frame), int) if owner is None else owner
     sequences = np.repeat(np.arange(len(ids)), steps)
-    if timed and clock is not None:
+    if timed and times.dtype.kind == "O" and times.isin(frame[time_name]).all():
+        given, needed = frame[time_name].astype(object), times.astype(object)
+    elif timed and clock is not None:
         given, needed = _typed(frame[time_name], clock), _typed(times, clock)
     else:
         given = pd.Series(owner).groupby(owner).cumcount()
