@@ -321,6 +321,7 @@ def test_a_fit_on_numbered_waves_takes_a_dated_series():
         (table(["baseline", "drug1", "drug2", "placebo1", "placebo2"]), "stretches"),
         (table(["sat_w1", "mar_w1", "sat_w2", "mar_w2"]), "several items"),
         (table(["night_pain1", "morning_pain1", "night_pain2", "morning_pain2"]), "several items"),
+        (table(["morning1", "morning2", "night1", "night2"]), "stretches"),
         (table(["fall2011", "fall2012", "spring2011", "spring2012"]), "stretches"),
         (
             table(pd.MultiIndex.from_product([[2011, 2012], ["first_choice", "second_choice"]])),

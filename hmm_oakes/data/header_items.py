@@ -15,6 +15,7 @@ from .words import (
     names_occasion,
     names_time,
     other_words,
+    recurs,
     words_in,
 )
 
@@ -54,7 +55,8 @@ def stretches(items: list[Any], times: list[Any]) -> Header | None:
     worded = all(names_occasion(name) or names_time(name) for name in names)
     if are_one_family(names):
         # Seasons go round within each year, but "pre" is over before "post" begins.
-        in_order = list(map(str, times)) == sorted(map(str, times)) or not are_years(times)
+        by_time = sum(a != b for a, b in zip(times, times[1:], strict=False)) < len(set(times))
+        in_order = by_time or not (are_years(times) or any(map(recurs, names)))
         return Header(doubt="" if in_order else STRETCHES)
     bare = [name for name in names if names_occasion(name) and not other_words(name)]
     if (worded and len(set(rests)) == 1) or 2 * len(bare) > len(names):

@@ -20,6 +20,7 @@ CYCLES = [
     _ranked("monday/mon tuesday/tue wednesday/wed thursday/thu friday/fri saturday/sat sunday/sun"),
     _ranked("spring summer autumn/fall winter"),
 ]
+_DAYTIMES = _ranked("am/morning noon pm/afternoon evening night")
 # Words that name an occasion without a number, each kind in order of time.
 FAMILIES = [
     _ranked(
@@ -27,7 +28,7 @@ FAMILIES = [
         "mid/midline/middle/during post/posttest/after/endline/late "
         "follow/followup/fu/fup/end/final/last/exit"
     ),
-    _ranked("am/morning noon pm/afternoon evening night"),
+    _DAYTIMES,
     _ranked(
         "first/one second/two third/three fourth/four fifth/five sixth/six seventh/seven "
         "eighth/eight ninth/nine tenth/ten last"
@@ -83,6 +84,11 @@ def are_one_family(labels: Iterable[object]) -> bool:
     return not any(map(other_words, names)) and any(
         all(family.keys() & words_in(name) for name in names) for family in FAMILIES
     )
+
+
+def recurs(label: object) -> bool:
+    """Whether a label names a part of every day, week or year."""
+    return any(own.keys() & words_in(label) for own in (_DAYTIMES, *CYCLES) if own is not MONTHS)
 
 
 def names_id(name: object) -> bool:
