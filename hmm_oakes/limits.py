@@ -3,6 +3,7 @@
 MAX_STATES = 50
 MAX_CATEGORIES = 200
 MAX_PARAMS = 5_000
+MAX_STARTS = 100_000
 MAX_GAP = 10_000
 # Occasions that gaps, repeated sequences or forecasts may add to those that the caller gave.
 MAX_ADDED_STEPS = 50_000_000

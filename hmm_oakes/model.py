@@ -322,8 +322,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         tol : float, default 1e-14
             Stop when a Newton step would gain less than this in log-likelihood.
         n_starts : int, optional
-            By default 10 to 60 by the size of the data (at most 24 unless the M-step is a ratio of
-            counts), and up to three times as many while fewer than three agree.
+            Independent starts, from whose best maxima the search moves on; its effort grows in
+            proportion. By default about 32, and more while there are rivals. 1 is a single climb.
         rng : int or Generator, optional
             Seeds the starts. The default is a fixed seed.
         cov_type : {"nonrobust", "robust", "HC0", "cluster", "HAC", "opg"}, optional

@@ -61,9 +61,9 @@ def select_states(
     -------
     StateSelection
         With the columns ``llf``, ``k_params``, ``aic``, ``bic``, ``bic_sequences``, ``entropy``,
-        ``rank``, ``n_starts``, ``n_starts_at_best`` and ``converged``, and with ``nrep`` also
-        ``lr_statistic``, ``lr_pvalue`` and ``lr_failed``. A ``rank`` below ``k_params`` stands in
-        for the warning that ``fit`` would give.
+        ``rank``, ``n_starts``, ``n_starts_at_best``, ``converged`` and ``confirmed``, and with
+        ``nrep`` also ``lr_statistic``, ``lr_pvalue`` and ``lr_failed``. A ``rank`` below
+        ``k_params`` stands in for the warning that ``fit`` would give.
     """
     if not isinstance(model, HiddenMarkovCategorical):
         raise TypeError("select_states takes a model. For a fit, pass res.model.")
@@ -73,10 +73,11 @@ def select_states(
         for estimate, retvals in fit_each(model._problem, k_states, options)
     }
     figures = ("llf", "k_params", "aic", "bic", "bic_sequences", "entropy")
+    searched = ("n_starts", "n_starts_at_best", "converged", "confirmed")
     rows = [
         {name: getattr(res, name) for name in figures}
         | {"rank": res.identification.rank}
-        | {name: res.mle_retvals[name] for name in ("n_starts", "n_starts_at_best", "converged")}
+        | {name: res.mle_retvals[name] for name in searched}
         for res in fits.values()
     ]
     table = StateSelection(rows, pd.Index(list(fits), name="k_states"))

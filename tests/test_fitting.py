@@ -13,7 +13,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from hmm_oakes import HiddenMarkovCategorical
-from hmm_oakes.estimation import em, search
+from hmm_oakes.search import thresholds
 
 from .support.configurations import BY_NAME
 from .support.oracle import Oracle
@@ -254,11 +254,11 @@ def test_covariates_that_alone_reveal_the_states():
 @pytest.mark.parametrize(
     "options", [{}, {"formula": "y ~ x", "transition": "~ x"}, {"fixed_probs": {"initial": [1, 0]}}]
 )
+@pytest.mark.filterwarnings("ignore:On the boundary")
 def test_a_search_on_part_of_the_data_finds_the_same_fit(shape, options, monkeypatch):
     model = from_long(long_frame(draw_panel(*shape)), **options)
     whole = model.fit()
-    for module in (em, search):
-        monkeypatch.setattr(module, "COMPILED_STEPS", 12_000)
+    monkeypatch.setattr(thresholds, "WHOLE_SAMPLE", 12_000)
     part = model.fit()
     assert part.llf == pytest.approx(whole.llf, abs=1e-7)
     assert_allclose(part.bse, whole.bse, rtol=1e-5)

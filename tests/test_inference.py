@@ -216,3 +216,13 @@ def test_select_states_with_its_bootstrap_test():
     assert table.loc[2, "lr_pvalue"] == 0.1 < table.loc[3, "lr_pvalue"]
     assert table.fits[2].llf == pytest.approx(from_long(FRAME.iloc[:900]).fit().llf)
     assert table["k_params"].tolist() == [2, 7, 14]
+
+
+def test_a_profile_does_not_stray_from_a_probability_of_one():
+    song = reference.long_frame("pewee.csv")["y"]
+    res = quiet_fit(HiddenMarkovCategorical(song, 3))
+    lower, upper = res.profile_conf_int("emit[y=1|0]", scale="probability").iloc[0]
+    fixed = {"emission": [[lower, nan, nan], [nan] * 3, [nan] * 3]}
+    held = quiet_fit(HiddenMarkovCategorical(song, 3, fixed_probs=fixed))
+    assert upper == 1
+    assert 2 * (res.llf - held.llf) == pytest.approx(CRITICAL, abs=1e-2)

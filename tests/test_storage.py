@@ -86,6 +86,15 @@ def test_a_saved_fit_of_any_layout_reads_data_as_it_did(name):
         assert bare.apply(data).llf == pytest.approx(res.llf)
 
 
+def test_the_record_of_the_search_is_saved(res):
+    copied = pickle.loads(pickle.dumps(res))
+    assert copied.maxima().drop(columns="params").equals(res.maxima().drop(columns="params"))
+    assert copied.mle_retvals["confirmed"] == res.mle_retvals["confirmed"]
+    old = hmm_oakes.load(saved.FOLDER / "format1.pickle")
+    assert old.maxima()["llf"].tolist() == [old.llf]
+    assert "Fit the model again" in " ".join(str(old.summary()).split())
+
+
 def test_the_file_names_no_class_and_a_later_format_is_refused(res):
     operations = list(pickletools.genops(pickle.dumps(res, 3)))
     assert [name for op, name, _ in operations if op.name == "GLOBAL"] == ["hmm_oakes _restore"]

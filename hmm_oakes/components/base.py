@@ -52,6 +52,10 @@ class Component(ABC):
     def relabel(self, x: Array, order: Array, other: "Component", out: Array) -> None:
         """Write to ``out`` the parameters of ``other``, whose state i is ``order[i]`` here."""
 
+    def batch(self, x: Array) -> "Batch":
+        """The component at each column of ``x``. Overriding this only makes the search faster."""
+        return Batch(self, x)
+
     def _each_cell(
         self, x: Array, z: Array, probs: Array, counts: Array
     ) -> Iterator[tuple[Array, Array]]:
@@ -81,3 +85,29 @@ class Component(ABC):
     def fisher(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
         """The curvature to be expected from the counts' totals. It is never negative."""
         return self.outer(x, z, probs, probs * counts.sum(axis=1, keepdims=True))
+
+
+class Batch:
+    """A component at several parameter vectors, the *lanes*, on one design after another.
+
+    Probabilities and counts have the shape (rows, groups, outcomes, lanes).
+    """
+
+    def __init__(self, component: Component, x: Array) -> None:
+        self._component, self._x = component, x
+        self._scores = np.zeros((*component.columns.shape, x.shape[1]))
+
+    def write_probs(self, z: Array, out: Array) -> None:
+        """Write the probabilities to ``out``."""
+        for lane, x in enumerate(self._x.T):
+            out[..., lane] = self._component.probs(x, z).transpose(2, 0, 1)
+
+    def add_counts(self, z: Array, probs: Array, counts: Array) -> None:
+        """Add to the gradient of ``sum(counts * log(probs))``."""
+        for lane, x in enumerate(self._x.T):
+            arrays = (own[..., lane].transpose(1, 2, 0) for own in (probs, counts))
+            self._scores[..., lane] += self._component.scores(x, z, *arrays)
+
+    def scores(self) -> Array:
+        """That gradient: (groups, width, lanes)."""
+        return self._scores

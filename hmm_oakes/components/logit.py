@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
-from .base import Component, row_slices
+from ..kernels.batch_links import logit_probs, logit_scores
+from .base import Batch, Component, row_slices
 
 # An estimate of exactly zero becomes a logit of about -41, since parameters must be finite.
 _SMALLEST_ODDS = 1e-18
@@ -18,10 +19,11 @@ class Logit(Component):
     """
 
     def __init__(
-        self, role: str, fixed: Array, baseline: Array, constant: Array, start: int
+        self, role: str, k_states: int, fixed: Array, baseline: Array, constant: Array, start: int
     ) -> None:
-        self.role, self.fixed, self.constant = role, fixed, constant
-        self.free = np.isnan(fixed)
+        self.k_states = k_states
+        self.role, self.fixed, self.constant = role, np.array(fixed, order="C"), constant
+        self.free = np.isnan(self.fixed)
         n_groups, p = len(fixed), len(constant)
         self._groups = np.arange(n_groups)
         self.baseline = np.where(self.free[self._groups, baseline], baseline, self.free.argmax(1))
@@ -46,8 +48,8 @@ class Logit(Component):
 
     def coefficients(self, x: Array) -> Array:
         """The coefficients of every outcome, zero for the baseline: (groups, outcomes, terms)."""
-        out = np.zeros((*self.fixed.shape, len(self.constant)))
-        out[self.owns] = x[self.span].reshape(-1, len(self.constant))
+        out = np.zeros((*self.fixed.shape, len(self.constant), *x.shape[1:]))
+        out[self.owns] = x[self.span].reshape(-1, *out.shape[2:])
         return out
 
     def probs(self, x: Array, z: Array) -> Array:
@@ -80,6 +82,9 @@ class Logit(Component):
         residuals = own - total * self._shares(probs)
         return (residuals.reshape(-1, len(z)) @ z).reshape(self.columns.shape)
 
+    def batch(self, x: Array) -> Batch:
+        return _LogitBatch(self, x)
+
     def _quadratic(self, z: Array, diagonal: Array, left: Array, right: Array) -> Array:
         """The sum over rows of ``kron(diag(diagonal) - outer(left, right), outer(z, z))``."""
         (n_groups, a, n_rows), p = diagonal.shape, z.shape[1]
@@ -106,21 +111,46 @@ class Logit(Component):
         half = self._quadratic(z, own, 2 * own - total * shares, shares)
         return (half + half.transpose(0, 2, 1)) / 2
 
-    def _set(self, x: Array, coefficients: Array) -> None:
+    def set_coefficients(self, x: Array, coefficients: Array) -> None:
+        """The inverse of `coefficients`, whose baseline need not be zero."""
         relative = coefficients - coefficients[self._groups, self.baseline][:, None]
         x[self.span] = relative[self.owns].ravel()
 
     def set_probs(self, x: Array, probs: Array) -> None:
         free = probs * self.free
         odds = free / (free.max(axis=1, keepdims=True) + 1e-300)
-        self._set(x, np.log(np.maximum(odds, _SMALLEST_ODDS))[:, :, None] * self.constant)
+        self.set_coefficients(
+            x, np.log(np.maximum(odds, _SMALLEST_ODDS))[:, :, None] * self.constant
+        )
 
     def relabel(self, x: Array, order: Array, other: Any, out: Array) -> None:
-        other._set(out, reorder(self.role, self.coefficients(x), order))
+        other.set_coefficients(out, reorder(self.role, self.coefficients(x), order, self.k_states))
 
 
-def reorder(role: str, table: Array, order: Array) -> Array:
-    """A component's (groups, outcomes, ...) table, with state ``order[i]`` as state ``i``."""
+class _LogitBatch(Batch):
+    def __init__(self, logit: Logit, x: Array) -> None:
+        self._logit, self._coefficients = logit, logit.coefficients(x)
+        self._scores = np.zeros(self._coefficients.shape)
+
+    def write_probs(self, z: Array, out: Array) -> None:
+        logit_probs(self._coefficients, self._logit.fixed, self._logit.mass, z, out)
+
+    def add_counts(self, z: Array, probs: Array, counts: Array) -> None:
+        logit = self._logit
+        logit_scores(logit.free, logit.owns, logit.mass, z, probs, counts, self._scores)
+
+    def scores(self) -> Array:
+        logit, lanes = self._logit, self._scores.shape[-1]
+        own = self._scores[logit._groups[:, None], logit._others]
+        return own.reshape(*logit.columns.shape, lanes)
+
+
+def reorder(role: str, table: Array, order: Array, k: int | None = None) -> Array:
+    """A component's (groups, outcomes, ...) table, with state ``order[i]`` as state ``i``.
+
+    ``order`` may repeat or leave out some of the table's ``k`` states.
+    """
     if role == "emission":
-        return table.reshape(-1, len(order), *table.shape[1:])[:, order].reshape(table.shape)
+        rest = table.shape[1:]
+        return table.reshape(-1, k or len(order), *rest)[:, order].reshape(-1, *rest)
     return table[:, order] if role == "initial" else table[order][:, order]

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..kernels.arrays import Array
-from .base import Component, row_slices
+from ..kernels.batch_links import ordinal_probs, ordinal_scores
+from .base import Batch, Component, row_slices
 
 
 class Ordinal(Component):
@@ -36,15 +37,23 @@ class Ordinal(Component):
             self.fixed[item * k_states : (item + 1) * k_states, :n] = np.nan
         self._real = np.isnan(self.fixed)
 
+    def _layers(self, x: Array) -> tuple[Array, Array, Array]:
+        """Each group's slopes; and for each of its categories ``1 - exp(-width)``, and the cut
+        above it less the state's shift. Further axes of ``x`` come last."""
+        p, own = len(self.constant), np.concatenate([x, np.zeros_like(x[:1])])[self.columns]
+        gaps = np.full((*self.fixed.shape, *x.shape[1:]), np.inf)
+        inner = self.columns[:, p + 1 :] >= 0
+        gaps[:, 1:-1][inner] = own[:, p + 1 :][inner]
+        widths = np.logaddexp(0, gaps)
+        widths[:, 0] = -own[:, p]
+        return own[:, :p].copy(), expit(gaps), np.cumsum(widths, axis=1)
+
     def _parts(self, x: Array, z: Array) -> tuple[Array, Array]:
         """``1 - exp(-width)`` of each category (groups, outcomes), and the cuts around the
         categories less the linear predictor (groups, outcomes + 1, rows)."""
-        p, own = z.shape[1], np.append(x, 0)[self.columns]
-        gaps = np.full_like(self.fixed, np.inf)
-        np.copyto(gaps[:, 1:-1], own[:, p + 1 :], where=self.columns[:, p + 1 :] >= 0)
-        cuts = np.zeros((len(own), len(gaps.T) + 1))
-        cuts[:, 0], cuts[:, 2:] = -np.inf, np.cumsum(np.logaddexp(0, gaps[:, 1:]), axis=1)
-        return expit(gaps), cuts[:, :, None] - (own[:, :p] @ z.T + own[:, p, None])[:, None, :]
+        slopes, spans, cuts = self._layers(x)
+        cuts = np.column_stack([np.full(len(cuts), -np.inf), cuts])
+        return spans, cuts[:, :, None] - (slopes @ z.T)[:, None, :]
 
     def thresholds(self, x: Array, z: Array) -> Array:
         """The thresholds of state 0 at one row of the design, item after item."""
@@ -55,6 +64,9 @@ class Ordinal(Component):
         spans, cuts = self._parts(x, z)
         # F(b) - F(a) = F(b) F(-a) (1 - exp(a - b)), which loses no digits in the tails.
         return expit(cuts[:, 1:]) * expit(-cuts[:, :-1]) * spans[:, :, None]
+
+    def batch(self, x: Array) -> Batch:
+        return _OrdinalBatch(*self._layers(x))
 
     def _cut_jacobian(self, spans: Array) -> Array:
         """The derivative of each cut in the shift and the gaps: (groups, cuts, 1 + gaps)."""
@@ -107,10 +119,29 @@ class Ordinal(Component):
             x[own[0, p + 1 : p + len(thresholds)]] = np.log(np.expm1(np.diff(thresholds)))
 
     def relabel(self, x: Array, order: Array, other: Component, out: Array) -> None:
-        k, p = self.k_states, len(self.constant)
-        out[: self.size] = x[: self.size]
-        for first in range(0, len(self.columns), k):
-            own = self.columns[first : first + k]
-            shifts = np.append(0, x[own[1:, p]])[order]
-            out[own[1:, p]] = shifts[1:] - shifts[0]
-            out[own[0, :p]] += shifts[0] * self.constant
+        p, width = len(self.constant), self.columns.shape[1]
+        own = np.append(x, 0)[self.columns].reshape(-1, self.k_states, width)[:, order]
+        own[:, :, :p] += own[:, :1, p, None] * self.constant
+        own[:, :, p] -= own[:, :1, p]
+        real = other.columns >= 0
+        out[other.columns[real]] = own.reshape(-1, width)[real]
+
+
+class _OrdinalBatch(Batch):
+    def __init__(self, slopes: Array, spans: Array, cuts: Array) -> None:
+        self._slopes, self._spans, self._cuts = slopes, spans, cuts
+        self._scores, (self._pulls, self._totals) = (
+            np.zeros(slopes.shape),
+            np.zeros((2, *cuts.shape)),
+        )
+
+    def write_probs(self, z: Array, out: Array) -> None:
+        ordinal_probs(self._slopes, self._cuts, self._spans, z, out)
+
+    def add_counts(self, z: Array, probs: Array, counts: Array) -> None:
+        ordinal_scores(z, probs, counts, self._pulls, self._totals, self._scores)
+
+    def scores(self) -> Array:
+        above, inner = np.cumsum(self._pulls[:, ::-1], axis=1)[:, ::-1], self._spans[:, 1:-1]
+        gaps = above[:, 1:-1] * inner + self._totals[:, 1:-1] * (1 - inner)
+        return np.concatenate([self._scores, -above[:, :1], gaps], axis=1)

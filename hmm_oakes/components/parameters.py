@@ -104,7 +104,7 @@ class Parameters:
                 built[role] = Ordinal(sizes, k, basis.constant)
             elif role != "initial" or not structure.stationary:
                 baseline = np.arange(k) if role == "transition" else np.zeros(len(fixed), int)
-                built[role] = Logit(role, fixed, baseline, basis.constant, self.size)
+                built[role] = Logit(role, k, fixed, baseline, basis.constant, self.size)
                 if basis.has_covariates and not built[role].size and k > 1:
                     raise ValueError(
                         f"Every {role} probability is fixed, so covariates have nothing to act on."
@@ -228,14 +228,15 @@ class Parameters:
         return x
 
     @cached_property
-    def _flat_columns(self) -> Array:
+    def flat_columns(self) -> Array:
+        """The parameter behind each of the components' scores; ``size`` stands for none."""
         return np.concatenate([c.columns.ravel() for c in self.components]) % (self.size + 1)
 
     def gradient(self, x: Array, designs: Triple, probs: Triple, counts: Triple) -> Array:
         """The gradient of ``sum(counts * log(probs))``."""
         parts = zip(self.components, designs, probs, counts, strict=True)
         scores = np.concatenate([c.scores(x, *arrays).ravel() for c, *arrays in parts])
-        return np.bincount(self._flat_columns, scores, self.size + 1)[:-1]
+        return np.bincount(self.flat_columns, scores, self.size + 1)[:-1]
 
     @cached_property
     def _flat_pairs(self) -> Array:
@@ -251,8 +252,11 @@ class Parameters:
         return np.bincount(self._flat_pairs, blocks, n * n).reshape(n, n)[:-1, :-1]
 
     def relabel(self, x: Array, order: Array, other: "Parameters") -> Array:
-        """``x`` for the model ``other``, whose state i is state ``order[i]`` here. It is linear."""
-        out = np.zeros(self.size)
+        """``x`` for the model ``other``, whose state i is state ``order[i]`` here. It is linear.
+
+        ``order`` may repeat or leave out states.
+        """
+        out = np.zeros(other.size)
         for mine, theirs in zip(self.components, other.components, strict=True):
             mine.relabel(x, order, theirs, out)
         return out

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..kernels.arrays import Array
-from .base import Component
+from .base import Batch, Component
 from .logit import Logit
 
 _ONE = np.ones((1, 1))
@@ -57,6 +57,9 @@ class Stationary(Component):
         law = stationary_law(self.transition.probs(x, _ONE)[:, :, 0]) * self._recurrent
         return law[None, :, None]
 
+    def batch(self, x: Array) -> Batch:
+        return _StationaryBatch(self, x)
+
     def _derivatives(self, x: Array, law: Array) -> tuple[Array, Array, Array]:
         """With w[v] the determinant of the minor of v: the inverse minors, the derivatives of
         log w[v] in each transition probability, and those of the probabilities in the logits."""
@@ -104,3 +107,29 @@ class Stationary(Component):
 
     def relabel(self, x: Array, order: Array, other: Component, out: Array) -> None:
         """The transitions decide."""
+
+
+class _StationaryBatch(Batch):
+    """By linear equations, which a floor under the rarest moves keeps solvable."""
+
+    def __init__(self, stationary: Stationary, x: Array) -> None:
+        transition, k = stationary.transition, len(stationary._recurrent)
+        self._moves, self._real = transition.batch(x), stationary._real
+        self._matrices = np.empty((1, k, k, x.shape[1]))
+        self._moves.write_probs(_ONE, self._matrices)
+        matrices = np.maximum(self._matrices[0].transpose(2, 0, 1), 1e-10 * transition.free)
+        self._inverse = np.linalg.inv(
+            np.eye(k) * matrices.sum(axis=2, keepdims=True) - matrices + 1
+        )
+        self._laws = np.maximum(self._inverse.sum(axis=1), 1e-100) * stationary._recurrent
+
+    def write_probs(self, z: Array, out: Array) -> None:
+        out[0, 0] = self._laws.T
+
+    def add_counts(self, z: Array, probs: Array, counts: Array) -> None:
+        ahead = self._inverse @ (counts[0, 0].T / (self._laws + 1e-300))[:, :, None]
+        slopes = (self._laws[:, None, :] * ahead).T
+        self._moves.add_counts(_ONE, self._matrices, np.ascontiguousarray(self._matrices * slopes))
+
+    def scores(self) -> Array:
+        return self._moves.scores()[self._real][None]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels.arrays import Array
+from ..kernels.batch_smoothing import Tree
 from ..kernels.duplicates import distinct_rows, distinct_runs, gather_runs
 from ..kernels.partition import Partition
 
@@ -78,6 +79,27 @@ class Sample:
             weights = np.repeat(pieces.weight, np.diff(pieces.bounds))
             counts[rows] += np.bincount(pieces.symbol, weights, len(counts[rows]))
         return counts
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The sequences, sorted so that those which begin alike are neighbours."""
+        starts, lengths = self.offsets[:-1], np.diff(self.offsets)
+        # Comparing few more steps than the mean length keeps this table the size of the sample.
+        depth = np.arange(min(lengths.max(), 2 * int(lengths.mean())))
+        steps = np.minimum(starts[:, None] + depth, len(self.symbol) - 1)
+        keys = self.symbol[steps].astype(np.int64)
+        if len(self.move):
+            keys[:, 1:] += self.move[steps[:, 1:]] * np.int64(len(self.symbol_rows))
+        keys[:, 0] += self.origin * np.int64(len(self.symbol_rows))
+        keys[depth >= lengths[:, None]] = -1
+        order = np.argsort(keys.view(f"V{keys[0].nbytes}")[:, 0], kind="stable")
+        keys = keys[order]
+        alike = np.logical_and.accumulate((keys[1:] == keys[:-1]) & (keys[1:] >= 0), axis=1)
+        return Tree(
+            starts[order], lengths[order], np.concatenate([[0], alike.sum(axis=1), [0]]),
+            self.origin[order], self.weight[order], self.symbol, self.move,
+            self.symbol_codes, self.symbol_rows, self.symbol_weight,
+        )  # fmt: skip
 
     @cached_property
     def occasions(self) -> float:

@@ -1,22 +1,17 @@
 """Baum-Welch EM, accelerated without ever lowering the likelihood."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..components.parameters import Triple
-from ..kernels.arrays import Array, Pieces, aligned_zeros, zero_counts
-from ..kernels.baum_welch import Workspace, baum_welch
-from .likelihood import Expectation, Likelihood
-from .objective import Climb, Objective
+from ..kernels.arrays import Array
+from .baum_welch import BaumWelch
+from .likelihood import Expectation
+from .objective import Climb, Objective, Watcher
 
-Watcher = Callable[[Climb], None] | None
-
-# Up to this many steps a plain model runs inside one kernel. Beyond, each E-step uses all threads.
-COMPILED_STEPS = 300_000
-# Steps times iterations in one call of that kernel, between which Ctrl-C is heard.
-_WORK_PER_CALL = 10_000_000
+# Steps times the square of the states, past which E-steps on all threads outweigh their Python.
+_MOST_COMPILED = 2_000_000
 # The most that one M-step moves a logit.
 _LONGEST_MOVE = 4.0
 
@@ -55,7 +50,7 @@ def softened(objective: Objective, at: Expectation, added: Triple) -> Array:
     """The parameters whose fitted counts are those at ``at`` with some added."""
     triples = zip(at.counts, at.probs, added, strict=True)
     counts = tuple(n.sum(axis=1, keepdims=True) * p + more for n, p, more in triples)
-    objective, at = replace(objective, penalty=None), replace(at, counts=counts)
+    objective, at = replace(objective, penalties=()), replace(at, counts=counts)
     for _ in range(1 if objective.is_plain else 40):
         x = m_step(objective, at)
         if np.abs(x - at.x).max(initial=0) < 0.05:
@@ -99,67 +94,11 @@ def _general(objective: Objective, climb: Climb, maxiter: int, tol: float, watch
             break
 
 
-def stack_laws(laws: Triple) -> Array:
-    """The (..., groups, outcomes) laws of the three components as the rows of one table."""
-    sizes = [law.shape[-2] for law in laws]
-    out = np.zeros((*laws[0].shape[:-2], sum(sizes), max(law.shape[-1] for law in laws)))
-    for law, stop in zip(laws, np.cumsum(sizes), strict=True):
-        out[..., stop - law.shape[-2] : stop, : law.shape[-1]] = law
-    return out
-
-
-class CompiledEM:
-    """Runs `baum_welch` on a plain model's sample."""
-
-    def __init__(self, likelihood: Likelihood) -> None:
-        self.likelihood, sample = likelihood, likelihood.sample
-        self.fixed = stack_laws(tuple(c.fixed for c in likelihood.parameters.components))
-        origin = np.zeros(len(sample.offsets), np.int32)
-        self.pieces = Pieces(sample.offsets, origin, sample.weight, sample.symbol, sample.move)
-        several = sample.symbol_codes.shape[1] > 1
-        self.symbol_weight = sample.symbol_weight if several else np.zeros(len(sample.symbol_rows))
-        self.longest = int(np.diff(sample.offsets).max())
-        self.cost = len(sample.symbol) * len(likelihood.lanes) // 4 + sample.symbol_codes.size
-        self.per_call = max(_WORK_PER_CALL // (self.cost * len(likelihood.lanes)), 1)
-
-    def __reduce__(self) -> tuple:
-        return CompiledEM, (self.likelihood,)
-
-    def unstack(self, laws: Array) -> Triple:
-        """The inverse of `stack_laws`."""
-        k, most = self.likelihood.parameters.k, self.likelihood.parameters.real[0].shape[1]
-        return laws[: -k - 1, :most], laws[-k - 1 : -k, :k], laws[-k:, :k]
-
-    def run(self, laws: Array, climb: Climb, maxiter: int, tol: float, watch: Watcher) -> None:
-        """Improve ``laws`` in place, and record the outcome in ``climb``."""
-        likelihood, sample = self.likelihood, self.likelihood.sample
-        tables = likelihood.empty_tables()
-        work = Workspace(
-            tables,
-            zero_counts(tables),
-            aligned_zeros(4 * self.longest, len(likelihood.lanes)),
-            np.zeros((*laws.shape, 1)),
-            np.zeros(len(sample.symbol_rows)),
-            np.zeros((4, *laws.shape)),
-        )
-        reach, climb.gain = 1.0, np.inf
-        while climb.iterations < maxiter and climb.gain >= tol:
-            history = np.empty(1 if watch else min(self.per_call, maxiter - climb.iterations))
-            done, climb.gain, reach = baum_welch(
-                likelihood.lanes, self.pieces, sample.symbol_codes, sample.symbol_rows,
-                self.symbol_weight, self.fixed, work, laws, tol, reach, history,
-            )  # fmt: skip
-            climb.em_iterations += done
-            climb.history += history[:done].tolist()
-            climb.value = climb.history[-1]
-            if watch is not None:
-                climb.x = likelihood.parameters.from_probs(self.unstack(laws))
-                watch(climb)
-
-
 def is_compiled(objective: Objective) -> bool:
-    """Whether EM runs inside one kernel."""
-    return objective.is_plain and len(objective.likelihood.sample.symbol) <= COMPILED_STEPS
+    """Whether a single climb is quicker inside one kernel, though it fills only one lane."""
+    likelihood = objective.likelihood
+    k, steps = likelihood.parameters.k, len(likelihood.sample.symbol)
+    return objective.is_plain and steps * (k + 2) ** 2 <= _MOST_COMPILED
 
 
 def run_em(
@@ -169,8 +108,6 @@ def run_em(
     likelihood, climb.moments = objective.likelihood, None
     if not is_compiled(objective) or climb.iterations >= maxiter:
         _general(objective, climb, maxiter, tol * objective.unit, watch)
-        return climb
-    runner, laws = CompiledEM(likelihood), stack_laws(likelihood.mean_probs(climb.x))
-    runner.run(laws, climb, maxiter, tol * objective.unit, watch)
-    climb.x = likelihood.parameters.from_probs(runner.unstack(laws))
+    else:
+        BaumWelch(likelihood).run([climb], maxiter - climb.iterations, tol * objective.unit, watch)
     return climb

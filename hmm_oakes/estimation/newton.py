@@ -6,8 +6,8 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from .boundary import NEGLIGIBLE, Cells, spread_counts
-from .em import Watcher, run_em, softened
-from .objective import Climb, Objective
+from .em import run_em, softened
+from .objective import Climb, Objective, Watcher
 
 # A direction is flat if the data hold less than this share of the complete-data information.
 FLAT = 1e-7
@@ -35,7 +35,7 @@ class _Quadratic:
         fisher = likelihood.complete(at, "fisher")
         complete = fisher if likelihood.parameters.is_logit else likelihood.complete(at)
         gradient, fisher, observed = objective.local(
-            at.x, likelihood.score(at), fisher, complete - missing
+            at.x, likelihood.score(at), fisher, complete - missing + objective.bend(at.x)
         )
         self.x, self.value = at.x, at.llf - objective.cost(at.x)
         sizes, axes = np.linalg.eigh(fisher)

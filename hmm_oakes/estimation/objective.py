@@ -30,6 +30,10 @@ class Restriction:
             raise ValueError("The constraints contradict each other.")
         return cls(right[:rank], rotated[:rank] / singular[:rank], right[rank:].T)
 
+    def holds(self, x: Array) -> bool:
+        """Whether a point obeys the restriction, to rounding."""
+        return bool(np.abs(self.matrix @ x - self.values).max(initial=0) < 1e-9)
+
     def project(self, x: Array, metric: Array) -> Array:
         """The point that obeys the restriction and is nearest to ``x`` in a metric."""
         toward = np.linalg.solve(metric, self.matrix.T)
@@ -45,6 +49,7 @@ class Penalty:
     gradient: Callable[[Array], Array]
     target: float
     stiffness: float
+    hessian: Callable[[Array], Array] | None = None  # of the value; it spares steps along a curve
 
 
 @dataclass
@@ -58,6 +63,8 @@ class Climb:
     newton_iterations: int = 0
     converged: bool = False
     history: list[float] = field(default_factory=list)
+    held: list[int] = field(default_factory=list)  # states that restrictions push past each other
+    memory: tuple = ()  # between quasi-Newton runs: the gradient, inverse curvature and step length
     # The last E-step and missing information, if they were found at `x`.
     moments: tuple[Expectation, Array] | None = None
 
@@ -67,16 +74,19 @@ class Climb:
         return self.em_iterations + self.newton_iterations
 
 
+Watcher = Callable[[Climb], None] | None
+
+
 @dataclass
 class Objective:
-    """A likelihood with its restriction and penalty."""
+    """A likelihood with its restriction and penalties."""
 
     likelihood: Likelihood
     restriction: Restriction | None = None
-    penalty: Penalty | None = None
+    penalties: tuple[Penalty, ...] = ()
 
     def __reduce__(self) -> tuple:
-        return Objective, (self.likelihood, self.restriction, self.penalty)
+        return Objective, (self.likelihood, self.restriction, self.penalties)
 
     @cached_property
     def oakes(self) -> Oakes:
@@ -86,7 +96,7 @@ class Objective:
     @property
     def is_plain(self) -> bool:
         """Whether the M-step is a ratio of counts."""
-        return self.likelihood.parameters.is_plain and not (self.restriction or self.penalty)
+        return self.likelihood.parameters.is_plain and not (self.restriction or self.penalties)
 
     @property
     def unit(self) -> float:
@@ -94,23 +104,34 @@ class Objective:
         return self.likelihood.sample.unit
 
     def cost(self, x: Array) -> float:
-        """The penalty."""
-        if self.penalty is None:
-            return 0.0
-        return self.penalty.stiffness * (self.penalty.value(x) - self.penalty.target) ** 2 / 2
+        """The sum of the penalties."""
+        return sum(own.stiffness * (own.value(x) - own.target) ** 2 / 2 for own in self.penalties)
+
+    def penalised(self, penalty: Penalty) -> "Objective":
+        """The objective with one more penalty."""
+        other = Objective(self.likelihood, self.restriction, (*self.penalties, penalty))
+        other.oakes = self.oakes
+        return other
 
     def value(self, x: Array) -> float:
-        """The log-likelihood less the penalty; never NaN."""
+        """The log-likelihood less the penalties; never NaN."""
         value = self.likelihood.loglike(x) - self.cost(x)
         return value if np.isfinite(value) else -np.inf
 
     def local(self, x: Array, gradient: Array, *curvatures: Array) -> list[Array]:
         """The likelihood's gradient and curvatures as the objective's, in its free directions."""
-        if self.penalty is not None:
-            slope, stiffness = self.penalty.gradient(x), self.penalty.stiffness
-            gradient = gradient - stiffness * (self.penalty.value(x) - self.penalty.target) * slope
+        for penalty in self.penalties:
+            slope, stiffness = penalty.gradient(x), penalty.stiffness
+            gradient = gradient - stiffness * (penalty.value(x) - penalty.target) * slope
             curvatures = tuple(c + stiffness * np.outer(slope, slope) for c in curvatures)
         return [self.reduce(gradient), *map(self.reduce, curvatures)]
+
+    def bend(self, x: Array) -> Array | float:
+        """What the penalties add to the curvature beyond `local`. It may be negative."""
+        pulls = [
+            (own.stiffness * (own.value(x) - own.target), own.hessian) for own in self.penalties
+        ]
+        return sum(pull * hessian(x) for pull, hessian in pulls if pull and hessian)
 
     def reduce(self, array: Array) -> Array:
         """A gradient or a curvature in the free directions."""
@@ -118,6 +139,10 @@ class Objective:
             return array
         free = self.restriction.free
         return free.T @ array if array.ndim == 1 else free.T @ array @ free
+
+    def reduce_rows(self, gradients: Array) -> Array:
+        """The same for rows of gradients."""
+        return gradients if self.restriction is None else gradients @ self.restriction.free
 
     def expand(self, directions: Array) -> Array:
         """Steps in the free directions as steps in ``x``."""

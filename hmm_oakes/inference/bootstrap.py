@@ -10,16 +10,16 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..components.logit import Logit
-from ..components.parameters import Parameters, Triple
+from ..components.parameters import Triple
 from ..data.sample import Panel, Sample
 from ..estimation.boundary import Cells, interior_start
+from ..estimation.climbing import DEFAULT_MAXITER, Limits, climb_from, keep_meaning
 from ..estimation.draws import simulate_panel, unit_panel, whole_frequencies
 from ..estimation.em import is_compiled, run_em
 from ..estimation.likelihood import Likelihood
 from ..estimation.newton import TIE, finish
+from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
-from ..estimation.order import matching_order
-from ..estimation.search import DEFAULT_MAXITER, Settings, climb_from
 from ..kernels.arrays import Array
 from ..messages import check_alpha, check_choice, check_count, warn
 from ..parallel import job_map, progress
@@ -34,7 +34,7 @@ Draw = Callable[[np.random.Generator], Sample]
 def refit(objective: Objective, start: Array) -> Climb:
     """Climb from a start near the maximum, by EM alone where that is quickest."""
     if not is_compiled(objective):
-        return climb_from(objective, start, Settings(tol=TIE / 10))
+        return climb_from(objective, start, Limits(tol=TIE / 10))
     climb = run_em(objective, Climb(start), 150, TIE / 10)
     climb.converged = climb.iterations < 150 and bool(np.isfinite(climb.value))
     return climb if climb.converged else finish(objective, climb, DEFAULT_MAXITER, TIE / 10)
@@ -130,33 +130,28 @@ class Replicate:
     """Draws one sample, refits it, and returns what ``report`` makes of the maximum."""
 
     draw: Draw
-    parameters: Parameters
+    numbering: Numbering
     restriction: Restriction | None
     start: Array
     report: Callable[[Objective, Climb], Any]
 
     @classmethod
     def of(cls, estimate: Estimate, draw: Draw, report: Any) -> "Replicate":
-        """Refits that start from an estimate."""
+        """Refits that start from an estimate, and whose states keep its meaning."""
         start = interior_start(estimate.objective("The bootstrap"), estimate.x)
-        return cls(draw, estimate.parameters, estimate.restriction, start, report)
+        return cls(draw, estimate.numbering, estimate.restriction, start, report)
 
     def __call__(self, rng: np.random.Generator) -> Any:
-        objective = Objective(Likelihood(self.parameters, self.draw(rng)), self.restriction)
-        climb = refit(objective, self.start)
+        likelihood = Likelihood(self.numbering.likelihood.parameters, self.draw(rng))
+        objective = Objective(likelihood, self.restriction)
+        climb = keep_meaning(objective, self.numbering, self.start, refit)
         return self.report(objective, climb) if climb.converged else None
 
 
-def _aligned(target: Triple, objective: Objective, climb: Climb) -> tuple[Array, Array]:
-    """A replicate's parameters and probabilities, with its states numbered like the target's."""
-    likelihood, x = objective.likelihood, climb.x
-    parameters, usage, probs = likelihood.parameters, likelihood.sample.usage, likelihood.probs(x)
-    order = matching_order(parameters, probs, target, usage[0])
-    if objective.restriction is None and (order != np.arange(parameters.k)).any():
-        x = parameters.relabel(x, order, parameters)
-        probs = likelihood.probs(x)
-    laws = tuple(own @ shares for own, shares in zip(probs, usage, strict=True))
-    params = np.where(_infinite(objective, x, laws), np.nan, parameters.to_params(x))
+def _figures(objective: Objective, climb: Climb) -> tuple[Array, Array]:
+    """A replicate's parameters and probabilities."""
+    parameters, laws = objective.likelihood.parameters, objective.likelihood.mean_probs(climb.x)
+    params = np.where(_infinite(objective, climb.x, laws), np.nan, parameters.to_params(climb.x))
     return params, flatten(parameters, laws)
 
 
@@ -220,7 +215,7 @@ def bootstrap(
     draw = parametric_draw(estimate) if kind == "parametric" else _sequence_draw(estimate)
     if estimate.covariance.kind == "cluster":
         warn("The bootstrap treats sequences as independent and ignores clusters.", ValueWarning)
-    one = Replicate.of(estimate, draw, partial(_aligned, objective.likelihood.probs(estimate.x)))
+    one = Replicate.of(estimate, draw, _figures)
     cost = int(estimate.problem.facts.nobs) + 1
     draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads=is_compiled(objective))
     return BootstrapResults(estimate, kind, nrep, draws)

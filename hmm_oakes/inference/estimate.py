@@ -1,6 +1,6 @@
 """A fitted model in numbers, on which all inference and prediction works."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 from ..components.base import Component
 from ..components.parameters import Parameters, Triple
 from ..estimation.filtering import checked
+from ..estimation.levels import exchangeable_levels
+from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
@@ -16,6 +18,7 @@ from ..messages import IdentificationWarning, listing, warn
 from ..parallel import one_blas_thread
 from .covariance import CovarianceChoice, apply_covariance
 from .identification import Identification, identify, parameter_gradients
+from .maxima import SearchReport, finish_all
 from .uncertainty import Uncertainty
 
 # Probabilities (groups, outcomes), and their gradients (groups, outcomes, parameters).
@@ -63,6 +66,7 @@ class Estimate:
     converged: bool
     applied: bool = False  # the parameters were fitted to other data
     kept_averages: tuple[Averages, ...] | None = None  # stands in for data that were removed
+    search: SearchReport = field(default_factory=SearchReport.unknown)
 
     @classmethod
     @one_blas_thread
@@ -100,6 +104,20 @@ class Estimate:
                 f"{purpose} needs a fit to these data, but apply() keeps the parameters of another."
             )
         return Objective(self.problem.likelihood, self.restriction)
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        """The meaning of the states, for whatever is refitted."""
+        return Numbering(self.problem.likelihood, self.x, exchangeable_levels(self.problem))
+
+    @cached_property
+    def maxima(self) -> SearchReport:
+        """The search's maxima, taken to full precision if their data are at hand."""
+        if not self.applied and not (self.problem.has_data and len(self.search.llf) > 1):
+            return self.search.resolved()
+        objective = self.objective("maxima()")
+        numbering = None if self.restriction is None else self.numbering
+        return finish_all(self.search, self.problem, objective, numbering)
 
     @cached_property
     def rows(self) -> tuple[Array, Array]:
@@ -163,4 +181,5 @@ class Estimate:
             restriction = Restriction.from_equations(matrix, restriction.values)
         climb = Climb(old.relabel(self.x, order, new), converged=self.converged)
         objective = Objective(problem.likelihood, restriction)
-        return Estimate.at(problem, objective, climb, self.covariance)
+        estimate = Estimate.at(problem, objective, climb, self.covariance)
+        return replace(estimate, search=self.search.relabelled(old, order, new))

@@ -12,12 +12,16 @@ from ..components.parameters import Parameters, Triple
 from ..data.basis import ROLES
 from ..data.sample import Panel
 from ..estimation.boundary import interior_start
+from ..estimation.climbing import AGREE, Limits
 from ..estimation.draws import simulate_panel, unit_panel
 from ..estimation.likelihood import Likelihood
-from ..estimation.objective import Objective, Restriction
-from ..estimation.search import AGREE, Settings, maximise
+from ..estimation.numbering import Numbering
+from ..estimation.objective import Climb, Objective, Restriction
 from ..kernels.arrays import Array
 from ..messages import listing, warn
+from ..search.explore import Settings
+from ..search.stages import Neighbour, Search
+from ..search.thresholds import REPLICATE_STARTS
 from .bootstrap import replicate
 from .estimate import Estimate
 
@@ -153,11 +157,13 @@ def _why_not_chi2(full: Estimate, restricted: Estimate) -> str | None:
     big, small = full.parameters, restricted.parameters
     if big.k != small.k:
         return "the numbers of states differ, so the larger model is not identified under the null"
-    zeros = []
+    zeros, objective = [], restricted.objective("A likelihood-ratio test")
+    # A zero that is only estimated can be lifted. One that constraints impose cannot.
+    lifted = objective.likelihood.mean_probs(interior_start(objective, restricted.x))
     for i, role in enumerate(ROLES):
         held = small.components[i].fixed == 0
         if restricted.restriction is not None:  # such as a logit set to -30
-            held |= (restricted.mean_probs[i] < 1e-7) & (full.mean_probs[i] > 1e-7)
+            held |= (lifted[i] < 1e-7) & (full.mean_probs[i] > 1e-7)
         cells = np.argwhere(np.isnan(big.components[i].fixed) & held).tolist()
         zeros += [big.cell_name(role, *cell) for cell in cells]
     if zeros:
@@ -176,35 +182,49 @@ class _Side:
     parameters: Parameters
     panel: Panel
     restriction: Restriction | None
+    numbering: Numbering | None
     start: Array
-    n_starts: int
 
     @classmethod
-    def of(cls, estimate: Estimate, n_starts: int) -> "_Side":
+    def of(cls, estimate: Estimate) -> "_Side":
         start = interior_start(estimate.objective("The bootstrap"), estimate.x)
-        panel = unit_panel(estimate.problem)
-        return cls(estimate.parameters, panel, estimate.restriction, start, n_starts)
+        panel, restriction = unit_panel(estimate.problem), estimate.restriction
+        numbering = None if restriction is None else estimate.numbering
+        return cls(estimate.parameters, panel, restriction, numbering, start)
 
-    def maximum(self, codes: Array, rng: np.random.Generator, extra: int = 0) -> float:
+    def maximum(
+        self, codes: Array, n_starts: int, rng: np.random.Generator, *neighbours: Neighbour
+    ) -> Climb:
         sample = replace(self.panel, codes=codes).patterns()[0]
         objective = Objective(Likelihood(self.parameters, sample), self.restriction)
-        settings = Settings(tol=1e-7, n_starts=self.n_starts + extra)
-        climb = maximise(objective, settings, rng, [self.start])[0]
-        return climb.value if climb.converged else np.nan
+        n_starts = n_starts if self.parameters.k > 1 else 1
+        settings = Settings(Limits(tol=1e-7), n_starts, numbering=self.numbering)
+        return (
+            Search(objective, settings, rng, [self.start], list(neighbours)).run().maxima[0].climb
+        )
 
 
 @dataclass
 class _Replicate:
+    """With the same states, both fits are near their maxima. With more, the full model has many,
+    and is searched like any other, with the splits of the restricted fit among its starts."""
+
     full: _Side
     restricted: _Side
     probs: Triple  # of the restricted fit
 
     def __call__(self, rng: np.random.Generator) -> float | None:
         codes = simulate_panel(self.restricted.panel, self.probs, rng)[0].codes
-        lower, upper = self.restricted.maximum(codes, rng), self.full.maximum(codes, rng)
-        if not upper > lower - AGREE:
-            upper = self.full.maximum(codes, rng, extra=20)
-        return max(2 * (upper - lower), 0.0) if upper > lower - AGREE else None
+        small, more = self.restricted.parameters, REPLICATE_STARTS
+        if small.k < self.full.parameters.k:
+            lower = self.restricted.maximum(codes, more // 2, rng)
+            upper = self.full.maximum(codes, more, rng, Neighbour(small, lower))
+        else:
+            lower, upper = (side.maximum(codes, 1, rng) for side in (self.restricted, self.full))
+        if not (upper.converged and upper.value > lower.value - AGREE):
+            upper = self.full.maximum(codes, 2 * more, rng)
+        usable = lower.converged and upper.converged and upper.value > lower.value - AGREE
+        return max(2 * (upper.value - lower.value), 0.0) if usable else None
 
 
 def compare(
@@ -237,10 +257,9 @@ def compare(
     statistic, reason = max(2 * (full.llf - restricted.llf), 0.0), _why_not_chi2(full, restricted)
     note = f"Chi-square does not apply: {reason}." if reason else ""
     if nrep:
-        n_starts = 1 if full.parameters.k == restricted.parameters.k else 10
-        null = _Side.of(restricted, 1 if n_starts == 1 or restricted.parameters.k == 1 else 3)
+        null = _Side.of(restricted)
         probs = restricted.parameters.probs(restricted.x, null.panel.designs)
-        one = _Replicate(_Side.of(full, n_starts), null, probs)
+        one = _Replicate(_Side.of(full), null, probs)
         draws = replicate(one, nrep, 10 * int(full.problem.facts.nobs) + 1, rng, n_jobs, disp)
         return LikelihoodTest._from_draws(statistic, df, note, draws, nrep)
     if reason:

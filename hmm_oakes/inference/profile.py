@@ -4,87 +4,36 @@ One method serves every target. A stiff penalty pulls the target towards a value
 penalised maximum lands, it lies exactly on the profile and gives the profile's slope.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..data.basis import ROLES
 from ..estimation.boundary import Cells, interior_start
+from ..estimation.climbing import keep_meaning
 from ..estimation.em import run_em, softened
-from ..estimation.likelihood import Likelihood
 from ..estimation.newton import run_newton
+from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Penalty
-from ..estimation.order import matching_order
 from ..kernels.arrays import Array
 from ..messages import check_alpha, check_choice, listing, warn
 from ..parallel import job_map, progress
-from .estimate import Estimate, in_all_parameters
+from .estimate import Estimate
 from .identification import parameter_gradients
 from .likelihood_ratio import check_likelihood
 from .probabilities import cell_table, figures
+from .targets import Coefficient, Probability
 from .uncertainty import BOUNDARY, FIXED, REGULAR
 
 # A logit this far out counts as infinite.
 _FAR = 25.0
-
-
-@dataclass
-class _Coefficient:
-    """A parameter, in units in which its gradient has length 1."""
-
-    direction: Array
-    scale: float
-
-    def value(self, x: Array) -> float:
-        return float(self.direction @ x)
-
-    def gradient(self, x: Array) -> Array:
-        return self.direction
-
-    def report(self, value: Any) -> Any:
-        return value * self.scale
-
-
-@dataclass
-class _Probability:
-    """The logit of an averaged probability's share in what is not fixed."""
-
-    likelihood: Likelihood
-    role: int
-    group: int
-    outcome: int
-
-    def __post_init__(self) -> None:
-        self.component = self.likelihood.parameters.components[self.role]
-        self.z = self.likelihood.sample.designs[self.role]
-        self.usage = self.likelihood.sample.usage[self.role]
-        self.others = np.isnan(self.component.fixed[self.group])
-        self.others[self.outcome] = False
-
-    def _shares(self, probs: Array) -> tuple[float, float]:
-        means = probs[self.group] @ self.usage
-        return means[self.outcome] + 1e-300, means[self.others].sum() + 1e-300
-
-    def value(self, x: Array) -> float:
-        own, rest = self._shares(self.component.probs(x, self.z))
-        return float(np.log(own) - np.log(rest))
-
-    def gradient(self, x: Array) -> Array:
-        probs = self.component.probs(x, self.z)
-        own, rest = self._shares(probs)
-        counts = np.zeros(probs.shape)
-        counts[self.group] = probs[self.group] * self.usage * (self.others / -rest)[:, None]
-        counts[self.group, self.outcome] = probs[self.group, self.outcome] * self.usage / own
-        scores = self.component.scores(x, self.z, probs, counts)
-        return in_all_parameters(self.component, scores[:, None], len(x))[self.group, 0]
-
-    def report(self, value: Any) -> Any:
-        return expit(value) * (1 - np.nansum(self.component.fixed[self.group]))
+# A fall beyond this is more than any step aims at, so it may belong to a lower branch.
+_DOUBTFUL = 6.0
 
 
 @dataclass
@@ -92,7 +41,8 @@ class _Profile:
     """Walks along the profile of one target."""
 
     objective: Objective
-    target: _Coefficient | _Probability
+    numbering: Numbering
+    target: Coefficient | Probability
     x: Array
     llf: float
     spread: float  # the Wald error of the target, or NaN
@@ -103,23 +53,37 @@ class _Profile:
     ) -> tuple[Array, float, float, float]:
         """A point near ``goal``: its parameters, value, fall in likelihood and the fall's slope.
 
-        A start from ``afar`` begins with EM.
+        The states keep the meaning that they have in the fit. A start from ``afar`` begins with EM.
         """
         stiffness = 200 / min(np.nan_to_num(self.spread, nan=1.0), 1.0) ** 2
         aim = goal + slope / stiffness
-        penalty = Penalty(self.target.value, self.target.gradient, aim, stiffness)
-        climb = Climb(interior_start(self.objective, start))
-        objective = replace(self.objective, penalty=penalty)
-        objective.oakes = self.objective.oakes
-        if afar:
-            run_em(objective, climb, 10, 0.1)
-        run_newton(objective, climb, 200, 1e-7)
+        penalty = Penalty(
+            self.target.value, self.target.gradient, aim, stiffness, self.target.hessian
+        )
+        objective = self.objective.penalised(penalty)
+
+        def climb_from(x: Array, em_iterations: int) -> Climb:
+            def ascend(objective: Objective, x: Array) -> Climb:
+                climb = (
+                    run_em(objective, Climb(x), em_iterations, 0.1) if em_iterations else Climb(x)
+                )
+                return run_newton(objective, climb, 200, 1e-7)
+
+            return keep_meaning(objective, self.numbering, x, ascend)
+
+        lifted = interior_start(self.objective, start)
+        climb = climb_from(lifted, 10 * afar)
+        if not afar and not (climb.converged and self.llf - climb.value < _DOUBTFUL):
+            # Newton steps under a stiff pull can stray to a lower branch, above all from lifted
+            # zeros. EM is slower and steadier.
+            others = [climb_from(x, 10) for x in ([start] if lifted is start else [lifted, start])]
+            climb = max([climb, *others], key=lambda own: (own.converged, own.value))
         value = self.target.value(climb.x)
         fall = self.llf - (climb.value + objective.cost(climb.x)) if climb.converged else np.nan
         return climb.x, value, fall, stiffness * (aim - value)
 
     def _higher_branch(self, value: float, fall: float, slope: float) -> Array | None:
-        """A better maximum at the same value, with the states in their old roles, if one is found.
+        """A better maximum at the same value, if one is found.
 
         Walking out from the estimate follows one local maximum, and another may have overtaken it.
         """
@@ -135,10 +99,7 @@ class _Profile:
         for start in starts:
             x, reached, other, _ = self.point(value, slope, start, afar=True)
             if other < fall + slope * (reached - value) - 1e-3:
-                usage = likelihood.sample.usage[0]
-                order = matching_order(likelihood.parameters, likelihood.probs(x), at.probs, usage)
-                if (np.diff(order) == 1).all():
-                    return x
+                return x
         return None
 
     def limit(self, side: int, z: float) -> tuple[float, float]:
@@ -176,9 +137,10 @@ class _Profile:
             else:
                 outside = value
             if abs(outside - inside) < 1e-7:  # the profile jumps between two local maxima
-                return (outside + inside) / 2, least
+                return (outside + inside) / 2 if inside != centre else np.nan, least
             stride *= 2
             goal = value + float(np.clip(step, -stride, stride))
+            goal = side * min(side * goal, far + 1)  # any further, rounding takes over
             if not side * inside < side * goal < side * outside:
                 goal = (inside + outside) / 2 if np.isfinite(outside) else inside + side * stride
                 slope = 0.0
@@ -211,15 +173,17 @@ def _profiles(estimate: Estimate, names: Any, scale: str) -> dict[str, _Profile]
         if scale == "params":
             gradient = parameter_gradients(parameters)[i]
             length = float(np.linalg.norm(gradient))
-            target = _Coefficient(gradient / length, length)
+            target = Coefficient(gradient / length, length)
         else:
-            target = _Probability(objective.likelihood, *cells[i])
+            target = Probability(objective.likelihood, *cells[i])
         spread = np.nan
         if status[i] == REGULAR:
             spread = float(
                 np.linalg.norm(target.gradient(estimate.x) @ estimate.uncertainty.factor)
             )
-        profiles[name] = _Profile(objective, target, estimate.x, estimate.llf, spread, status[i])
+        profiles[name] = _Profile(
+            objective, estimate.numbering, target, estimate.x, estimate.llf, spread, status[i]
+        )
     if estimate.covariance.is_sandwich:
         warn("A profile assumes that the model is right; it ignores cov_type.", ValueWarning)
     return profiles
@@ -231,7 +195,7 @@ def _limit(z: float, job: tuple[_Profile, int]) -> tuple[float, float]:
 
 def _reported(profile: _Profile, value: float) -> float:
     target = profile.target
-    if isinstance(target, _Probability) and profile.status == FIXED:
+    if isinstance(target, Probability) and profile.status == FIXED:
         return float(
             target.component.probs(profile.x, target.z)[target.group, target.outcome] @ target.usage
         )

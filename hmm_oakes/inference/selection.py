@@ -1,23 +1,22 @@
 """Fitting a model with several numbers of states."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
 from ..estimation.filtering import Filter
+from ..estimation.levels import find_levels
 from ..estimation.objective import Objective
 from ..estimation.problem import Problem
-from ..estimation.search import AGREE
-from ..estimation.starts import blurred
-from ..kernels.arrays import Array
 from ..messages import as_generator, check_count
-from ..parallel import job_map, progress
+from ..parallel import progress
+from ..search.record import Record
+from ..search.stages import Neighbour, Search
 from .covariance import choose_covariance
 from .estimate import Estimate
-from .fitting import FitOptions, Found, conclude, search
+from .fitting import FitOptions, conclude, maximise, search_settings
 
 
 def entropy(estimate: Estimate) -> float:
@@ -30,29 +29,12 @@ def entropy(estimate: Estimate) -> float:
     return float(1 - mean / np.log(k))
 
 
-def _split(smaller: Objective, x: Array, larger: Objective) -> Array:
-    """A start for more states, with about the likelihood of a fit that has fewer."""
-    emission, initial, transition = smaller.likelihood.mean_probs(x)
-    k, more = len(transition), larger.likelihood.parameters.k
-    source = np.arange(more) % k
-    share = 1 / np.bincount(source)[source]
-    emission = emission.reshape(-1, k, emission.shape[1])[:, source]
-    tilt = 1 + 0.05 * np.outer(np.arange(more) // k, np.linspace(-1, 1, emission.shape[2]))
-    laws = (
-        (emission * tilt).reshape(-1, emission.shape[2]),
-        initial[:, source] * share,
-        transition[source][:, source] * share,
-    )
-    return larger.likelihood.parameters.from_probs(blurred(laws, 1e-6))
-
-
-def _search(options: FitOptions, objective: Objective) -> Found:
-    climb, retvals = search(objective, options, [])
-    return replace(climb, moments=None), retvals
-
-
 def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple[Estimate, Any]]:
-    """A fit for each number of states, in rising order."""
+    """A fit for each number of states, in rising order.
+
+    On the way up each search also splits the states of the fit before. On the way down it merges
+    those of the fit after.
+    """
     counts = sorted(
         {check_count("Each of k_states", k) for k in np.atleast_1d(list(k_states)).tolist()}
     )
@@ -65,17 +47,29 @@ def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple
     problems = [problem.with_structure(replace(problem.structure, k_states=k)) for k in counts]
     objectives = [Objective(own.likelihood) for own in problems]
     seed = 0 if options.rng is None else int(as_generator(options.rng).integers(2**63))
-    quiet = replace(options, rng=seed, disp=False, n_jobs=1)
+    quiet, records = replace(options, rng=seed, disp=False), list[Record]()
+
+    def neighbour(i: int) -> list[Neighbour]:
+        return [Neighbour(problems[i].parameters, records[i].maxima[0].climb)] if i >= 0 else []
+
     with progress("Numbers of states", options.disp) as bar:
-        found = job_map(partial(_search, quiet), objectives, options.n_jobs, bar)
-    for i in range(1, len(found)):
-        if found[i][0].value < found[i - 1][0].value - AGREE:  # so it is a local maximum
-            start = _split(objectives[i - 1], found[i - 1][0].x, objectives[i])
-            again = search(
-                objectives[i], replace(quiet, n_starts=2 * found[i][1]["n_starts"]), [start]
-            )
-            found[i] = max(found[i], again, key=lambda own: own[0].value)
-    return [
-        (conclude(own, objective, climb, choice), retvals)
-        for own, objective, (climb, retvals) in zip(problems, objectives, found, strict=True)
-    ]
+        bar.total = 2 * len(counts) - 1
+        for i, objective in enumerate(objectives):
+            records.append(maximise(problems[i], objective, quiet, [], neighbour(i - 1)))
+            bar.update()
+        rng = as_generator(seed + 1)
+
+        def resume(i: int, beside: int) -> None:
+            with search_settings(quiet, problems[i].parameters) as settings:
+                factors = find_levels(problems[i])
+                Search(objectives[i], settings, rng, [], neighbour(beside), factors).resume(
+                    records[i]
+                )
+
+        for i in range(len(counts) - 2, -1, -1):
+            resume(i, i + 1)
+            bar.update()
+        for i in range(1, len(counts)):
+            if records[i].best < records[i - 1].best:  # the way down has raised the fit before
+                resume(i, i - 1)
+    return [conclude(*own, choice) for own in zip(problems, objectives, records, strict=True)]

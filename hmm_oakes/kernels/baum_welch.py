@@ -1,147 +1,123 @@
-"""Accelerated Baum-Welch for a model without covariates, with no Python between iterations.
+"""Accelerated Baum-Welch for a model without covariates, on a batch of starts at a time.
 
-``laws`` has a row for each emission law (item by item, state by state), then one for the initial
-law and one for the moves out of each state. ``fixed`` has the same shape, with NaN where free.
+A start's *laws* are all its probabilities in one vector, law after law: ``bounds`` says where each
+law begins, and ``fixed`` holds the probabilities that are not free, with NaN elsewhere.
 """
 
 import math
 from typing import NamedTuple
 
-from .arrays import Array, Counts, Lanes, Pieces, Tables
+from .arrays import Array
+from .batch import BATCH, get, put, same
+from .batch_smoothing import Cells, Room, Tree, batch_e_step
 from .jit import helper, kernel
-from .smoothing import e_step
-from .symbols import emission_table, item_counts
+from .lanes import larger, root, smaller
+
+# No free probability falls below this: EM cannot leave a zero, and subnormal numbers are slow.
+_LEAST = 1e-18
 
 
 class Workspace(NamedTuple):
-    """Room for one run."""
+    """Room for one batch. ``probs`` is a view of ``points[0]``, and ``counts`` of ``points[1]``."""
 
-    tables: Tables
-    counts: Counts
-    trace: Array
-    cells: Array  # (laws, outcomes, 1)
-    log_scale: Array
-    trials: Array  # (4, laws, outcomes)
+    points: Array  # (6, probabilities, lanes)
+    probs: Cells
+    counts: Cells
+    room: Room
+    values: Array  # (5, lanes) three log-likelihoods, the length of the jump, and its bound
+    start: Array  # (lanes,) the start in each lane, or -1
+
+
+class Progress(NamedTuple):
+    """Where each start has got to."""
+
+    laws: Array  # (starts, probabilities)
+    reach: Array  # (starts,) the longest jump to try next
+    gain: Array  # (starts,) in the last iteration
+    done: Array  # (starts,) iterations in this call
+    history: Array  # (starts, most iterations)
 
 
 @helper
-def _normalise(source: Array, fixed: Array, fallback: Array, out: Array) -> None:
+def _normalise(source: Array, bounds: Array, fixed: Array, fallback: Array, out: Array) -> None:
     """Share what the fixed cells leave among the free ones, in proportion to ``source``."""
-    for row in range(out.shape[0]):
-        free, mass = 0.0, 1.0
-        for c in range(out.shape[1]):
-            if math.isnan(fixed[row, c]):
-                free += source[row, c]
+    for law in range(len(bounds) - 1):
+        free, mass = same(1e-300), 1.0
+        for c in range(bounds[law], bounds[law + 1]):
+            if math.isnan(fixed[c]):
+                free = free + get(source, c) + get(fallback, c) * 1e-200
             else:
-                mass -= fixed[row, c]
-        for c in range(out.shape[1]):
-            if math.isnan(fixed[row, c]) and free > 1e-200:
-                out[row, c] = source[row, c] / free * mass
-            else:
-                out[row, c] = fallback[row, c]
+                mass -= fixed[c]
+        factor = same(mass) / free
+        for c in range(bounds[law], bounds[law + 1]):
+            share = larger((get(source, c) + get(fallback, c) * 1e-200) * factor, _LEAST)
+            put(out, c, share if math.isnan(fixed[c]) else same(fixed[c]))
 
 
-@kernel
-def _em_step(
-    lanes: Lanes,
-    pieces: Pieces,
-    codes: Array,
-    rows: Array,
-    symbol_weight: Array,
-    fixed: Array,
-    work: Workspace,
-    laws: Array,
-    out: Array,
-) -> float:
-    """Write the update of ``laws`` to ``out``, and return the log-likelihood at ``laws``."""
-    tables, counts, cells = work.tables, work.counts, work.cells
-    k = (len(laws) - 1) // (codes.shape[1] + 1)
-    initial = len(laws) - 1 - k
-    for row in range(len(laws)):
-        for c in range(laws.shape[1]):
-            cells[row, c, 0] = laws[row, c]
-    emission_table(cells[:initial], codes, rows, tables.emission, work.log_scale)
-    for u in range(k):
-        tables.initial[0, u], counts.initial[0, u] = laws[initial, u], 0.0
-        for v in range(k):
-            tables.transition[0, u, v] = tables.transposed[0, v, u] = laws[initial + 1 + u, v]
-            counts.transition[0, u, v] = 0.0
-    loglike = 0.0
-    for symbol in range(len(rows)):
-        loglike += symbol_weight[symbol] * work.log_scale[symbol]
-        for u in range(k):
-            counts.emission[symbol, u] = 0.0
-    none = work.trace[:0]
-    loglike += e_step(lanes, pieces, tables, none, none, work.trace, counts, none)
-    for row in range(len(laws)):
-        for c in range(laws.shape[1]):
-            cells[row, c, 0] = 0.0
-    item_counts(counts.emission, codes, rows, cells[:initial])
-    for row in range(len(laws)):
-        for c in range(laws.shape[1]):
-            out[row, c] = cells[row, c, 0]
-    for u in range(k):
-        out[initial, u] = counts.initial[0, u]
-        for v in range(k):
-            out[initial + 1 + u, v] = counts.transition[0, u, v] * tables.transition[0, u, v]
-    _normalise(out, fixed, laws, out)
-    return loglike
+@helper
+def _jump(start: Array, first: Array, second: Array, values: Array, out: Array) -> None:
+    """Extrapolate two EM steps in the square roots of the probabilities, so as to stay positive."""
+    speed, bend = same(0.0), same(1e-300)
+    for c in range(len(start)):
+        a, b = root(get(start, c)), root(get(first, c))
+        turn = root(get(second, c)) - b * 2.0 + a
+        speed, bend = speed + (b - a) * (b - a), bend + turn * turn
+    length = smaller(larger(root(speed / bend), 1.0), get(values, 4))
+    put(values, 3, length)
+    for c in range(len(start)):
+        a, b = root(get(start, c)), root(get(first, c))
+        turn = root(get(second, c)) - b * 2.0 + a
+        point = a + (b - a) * length * 2.0 + turn * length * length
+        put(out, c, point * point)
 
 
 @kernel
 def baum_welch(
-    lanes: Lanes,
-    pieces: Pieces,
-    codes: Array,
-    rows: Array,
-    symbol_weight: Array,
-    fixed: Array,
-    work: Workspace,
-    laws: Array,
-    tol: float,
-    reach: float,
-    history: Array,
-) -> tuple[int, float, float]:
-    """Improve ``laws`` in place until an iteration gains under ``tol``, or ``history`` is full.
+    tree: Tree, bounds: Array, fixed: Array, work: Workspace, progress: Progress, tol: float
+) -> None:
+    """Improve each start until an iteration gains under ``tol``, or its history is full.
 
     An iteration is two EM steps, then a jump along them (SQUAREM, Varadhan and Roland 2008) and a
-    third step, which are kept only if the jump did not lower the likelihood. It jumps in square
-    roots of probabilities, so it can never leave the simplex. ``reach`` bounds its length.
-    Returns the number of iterations, the last gain, and the next ``reach``.
+    third step, which are kept only if the jump did not lower the likelihood. A start that is done
+    leaves its lane to the next.
     """
-    first, second, jump, third = work.trials[0], work.trials[1], work.trials[2], work.trials[3]
-    gain = math.inf
-    for iteration in range(len(history)):
-        before = _em_step(lanes, pieces, codes, rows, symbol_weight, fixed, work, laws, first)
-        middle = _em_step(lanes, pieces, codes, rows, symbol_weight, fixed, work, first, second)
-        speed, bend = 0.0, 1e-300
-        for row in range(len(laws)):
-            for c in range(laws.shape[1]):
-                a, b = math.sqrt(laws[row, c]), math.sqrt(first[row, c])
-                speed += (b - a) * (b - a)
-                turn = math.sqrt(second[row, c]) - 2 * b + a
-                bend += turn * turn
-        length = math.sqrt(speed / bend)
-        length = 1.0 if length < 1 else reach if length > reach else length
-        for row in range(len(laws)):
-            for c in range(laws.shape[1]):
-                a, b = math.sqrt(laws[row, c]), math.sqrt(first[row, c])
-                turn = math.sqrt(second[row, c]) - 2 * b + a
-                root = a + 2 * length * (b - a) + length * length * turn
-                jump[row, c] = root * root
-        _normalise(jump, fixed, second, jump)
-        after = _em_step(lanes, pieces, codes, rows, symbol_weight, fixed, work, jump, third)
-        kept = after >= middle
-        best = third if kept else second
-        for row in range(len(laws)):
-            for c in range(laws.shape[1]):
-                laws[row, c] = best[row, c]
-        if not kept:
-            reach = length / 4 if length > 4 else 1.0
-        elif length == reach:
-            reach *= 4
-        history[iteration] = after if kept else middle
-        gain = history[iteration] - before
-        if not gain >= tol:
-            return iteration + 1, gain, reach
-    return len(history), gain, reach
+    points, values, laws = work.points, work.values, progress.laws
+    probs, counts, here, size = points[0], points[1], points[2], len(fixed)
+    waiting = 0
+    while True:
+        busy = False
+        for lane in range(BATCH):
+            if work.start[lane] < 0 and waiting < len(laws):
+                work.start[lane], values[4, lane] = waiting, progress.reach[waiting]
+                for c in range(size):
+                    here[c, lane] = laws[waiting, c]
+                waiting += 1
+            busy |= work.start[lane] >= 0
+        if not busy:
+            return
+        for step in range(3):
+            if step == 2:
+                _jump(here, points[3], points[4], values, probs)
+                _normalise(probs, bounds, fixed, points[4], probs)
+            else:
+                for c in range(size):
+                    put(probs, c, get(points[2 + step], c))
+            batch_e_step(tree, work.probs, work.counts, work.room)
+            put(values, step, get(work.room.loglike, 0))
+            _normalise(counts, bounds, fixed, probs, points[3 + step])
+        for lane in range(BATCH):
+            start = work.start[lane]
+            if start < 0:
+                continue
+            kept, length = values[2, lane] >= values[1, lane], values[3, lane]
+            if not kept:
+                values[4, lane] = length / 4 if length > 4 else 1.0
+            elif length == values[4, lane]:
+                values[4, lane] *= 4
+            for c in range(size):
+                laws[start, c] = here[c, lane] = points[5 if kept else 4, c, lane]
+            value = progress.history[start, progress.done[start]] = values[2 if kept else 1, lane]
+            progress.gain[start], progress.reach[start] = value - values[0, lane], values[4, lane]
+            progress.done[start] += 1
+            if not progress.gain[start] >= tol or progress.done[start] == progress.history.shape[1]:
+                work.start[lane] = -1

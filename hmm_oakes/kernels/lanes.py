@@ -215,6 +215,53 @@ def _add_outer(typing: Any, array: Any, position: Any, left: Any, right: Any) ->
     return types.void(array, position, left, right), _emits(left, emit)
 
 
+def _choice(comparison: str) -> Any:
+    """Lane by lane, the left operand where it compares so with the right, and else the right."""
+
+    def choose(typing: Any, left: Any, right: Any) -> Any:
+        def emit(code: _Code, sig: Any, args: Any) -> Any:
+            other = code.split(args[1]) if right == left else code.repeat(args[1])
+            select, compare = code.builder.select, code.builder.fcmp_ordered
+            pairs = zip(code.split(args[0]), other, strict=True)
+            return [select(compare(comparison, a, b), a, b) for a, b in pairs]
+
+        return left(left, right if right == left else types.float64), _emits(left, emit)
+
+    return choose
+
+
+def _root(typing: Any, vector: Any) -> Any:
+    """The square root of each lane."""
+
+    def emit(code: _Code, sig: Any, args: Any) -> Any:
+        kind = ir.FunctionType(vector.part_type, [vector.part_type])
+        name = f"llvm.sqrt.v{vector.part}f64"
+        sqrt = cgutils.get_or_insert_function(code.builder.module, kind, name)
+        return [code.builder.call(sqrt, [part]) for part in code.split(args[0])]
+
+    return vector(vector), _emits(vector, emit)
+
+
+def _shift(instruction: str) -> Any:
+    """Move each lane's bits by the width of a mantissa, into or out of its exponent."""
+
+    def shift(typing: Any, vector: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), vector.part)
+
+        def emit(code: _Code, sig: Any, args: Any) -> Any:
+            cast, out = code.builder.bitcast, []
+            for part in code.split(args[0]):
+                bits = getattr(code.builder, instruction)(cast(part, words), words(52))
+                if instruction == "lshr":  # as the low bits of 2**52
+                    bits = code.builder.or_(bits, words(0x433 << 52))
+                out.append(cast(bits, vector.part_type))
+            return out
+
+        return vector(vector), _emits(vector, emit)
+
+    return shift
+
+
 def _scratch(typing: Any, lanes: Any) -> Any:
     """A square matrix on the stack. LLVM can see that nothing else writes to it."""
     kind, size = types.Array(types.float64, 1, "C"), len(lanes) ** 2
@@ -236,3 +283,8 @@ filled: Any = intrinsic(_filled)
 total: Any = intrinsic(_total)
 vector_matrix: Any = intrinsic(_vector_matrix)
 add_outer: Any = intrinsic(_add_outer)
+larger: Any = intrinsic(_choice(">"))
+smaller: Any = intrinsic(_choice("<"))
+root: Any = intrinsic(_root)
+into_exponent: Any = intrinsic(_shift("shl"))
+out_of_exponent: Any = intrinsic(_shift("lshr"))

@@ -51,8 +51,8 @@ def _figures(title: str, first: str, table: Any, alpha: float) -> Table:
 
 
 def _notes(res: Any) -> list[str]:
-    estimate, retvals = res._estimate, res.mle_retvals
-    problem = estimate.problem
+    estimate = res._estimate
+    problem, doubt = estimate.problem, estimate.search.doubt(res.k_states)
     notes = [
         *data_notes(problem),
         f"Standard errors are from {estimate.covariance.description}.",
@@ -60,10 +60,7 @@ def _notes(res: Any) -> list[str]:
     conditional = [
         (not res.converged, "The fit did not converge: these are not maximum-likelihood figures."),
         (estimate.applied, "The parameters and their errors come from a fit to other data."),
-        (
-            retvals["n_starts_at_best"] == 1 < retvals["n_starts"],
-            "Only one start reached this value. Raise n_starts to be surer that it is the maximum.",
-        ),
+        (res.converged and doubt, doubt),
         (res.k_constr, f"Linear constraints on the parameters: {res.k_constr}."),
         (problem.structure.stationary, "The initial law is the stationary law of the transitions."),
         (
@@ -81,7 +78,8 @@ def _notes(res: Any) -> list[str]:
             f"Missing covariates were filled within each sequence ({problem.schema.missing}).",
         ),
     ]
-    return notes + [note for applies, note in conditional if applies] + res.identification._notes()
+    notes += [note for applies, note in conditional if applies]
+    return notes + res.identification._notes() + estimate.search.problems()
 
 
 def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha: float) -> Summary:

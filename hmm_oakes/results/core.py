@@ -22,7 +22,8 @@ class HiddenMarkovResults(PlotsMixin):
     identification : Identification
     mle_retvals : dict
         ``converged``, ``iterations`` (``em_iterations`` and ``newton_iterations``), ``n_starts``,
-        ``n_starts_at_best`` and the winning start's ``llf_history``.
+        ``n_starts_at_best``, ``confirmed`` (independent routes led to this maximum) and the
+        winning climb's ``llf_history``.
     cov_type : str
     cov_kwds : dict
     model : HiddenMarkovCategorical

@@ -122,6 +122,21 @@ class InferenceMixin(EstimatesMixin):
         """The model's share in each state, among the sequences present in each period."""
         return forecast.state_shares(self._estimate, alpha)
 
+    def maxima(self) -> pd.DataFrame:
+        """The distinct maxima that the search met, up to 20, from the highest down.
+
+        The search leaves the lower ones unfinished, so the first call takes some time. After
+        ``remove_data`` they stay unfinished, and only those that clearly differ are listed.
+
+        Returns
+        -------
+        DataFrame
+            ``llf``; ``times_reached``, the climbs that ended there; ``routes``, the independent
+            starts behind them; ``converged``, false where the value is only rough; and ``params``,
+            to refit from: ``model.fit(res.maxima().params[1])``.
+        """
+        return self._estimate.maxima.table(self.model.param_names)
+
     def relabel(self, order: Any) -> Any:
         """The same fit with its states renumbered: new state ``i`` is old state ``order[i]``."""
         if np.ndim(order) != 1 or sorted(order) != list(range(self.k_states)):

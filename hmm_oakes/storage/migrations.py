@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..data.times import is_ordered
 
 
@@ -28,3 +30,21 @@ def _from_format_1(saved: dict[str, Any]) -> None:
 
 
 MIGRATIONS = [_from_format_1]
+
+
+def _fit_to_format_2(fit: dict[str, Any]) -> None:
+    """Format 1 kept no record of the search, which no starts at all stand for."""
+    fit["mle_retvals"]["confirmed"] = False
+    fit["search"] = {
+        "params": fit["params"][None],
+        "llf": np.array([fit["llf"]]),
+        "converged": np.array([fit["converged"]]),
+        "routes": [[0]],
+        "n_starts": 0,
+        "cut_short": False,
+        "held": [],
+        "crossed": [],
+    }
+
+
+FIT_MIGRATIONS = [_fit_to_format_2]

@@ -21,9 +21,10 @@ from ..estimation.problem import Facts, Problem
 from ..inference.covariance import CovarianceChoice
 from ..inference.estimate import Estimate
 from ..inference.identification import Identification
+from ..inference.maxima import SearchReport
 from ..inference.uncertainty import Uncertainty
 from .formulas import dump_design, dump_namespace, load_design, load_namespace
-from .migrations import MIGRATIONS
+from .migrations import FIT_MIGRATIONS, MIGRATIONS
 from .plain import decode, encode
 
 FORMAT = 2
@@ -40,6 +41,7 @@ _KEYS: dict[type, str] = {
     "corner concave",
     Layout: "kind outer inner offsets columns cells",
     Restriction: "matrix values free",
+    SearchReport: "params llf converged routes n_starts cut_short held crossed",
     Uncertainty: "factor boundary flat",
 }
 
@@ -158,6 +160,7 @@ def dump_results(estimate: Estimate, retvals: dict, settings: dict, use_t: bool)
         "converged": bool(estimate.converged),
         "applied": estimate.applied,
         "averages": estimate.kept_averages,
+        "search": _record(estimate.search),
         "mle_retvals": retvals,
         "mle_settings": settings,
         "use_t": use_t,
@@ -168,6 +171,8 @@ def dump_results(estimate: Estimate, retvals: dict, settings: dict, use_t: bool)
 def load_fit(state: dict[str, Any], problem: Problem) -> tuple[Estimate, dict, dict, bool]:
     """The inverse of `dump_results`."""
     saved = decode(state["fit"])
+    for migrate in FIT_MIGRATIONS[state["format"] - 1 :]:
+        migrate(saved)
     estimate = Estimate(
         problem,
         saved["params"],
@@ -179,5 +184,6 @@ def load_fit(state: dict[str, Any], problem: Problem) -> tuple[Estimate, dict, d
         saved["converged"],
         saved["applied"],
         saved["averages"],
+        _build(SearchReport, saved["search"]),
     )
     return estimate, saved["mle_retvals"], saved["mle_settings"], saved["use_t"]

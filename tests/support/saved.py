@@ -46,7 +46,7 @@ def fit():
     quarters = pd.period_range("2019Q4", periods=6, freq="Q")
     frame = frame.assign(id="p" + frame["id"].astype(str), t=quarters[frame["t"]])
     model = from_long(frame, "y ~ center(x)", initial="~ C(g)", transition="~ bs(np.tanh(x), df=3)")
-    return model.fit(cov_type="robust")
+    return model.fit(cov_type="robust", n_starts=1)
 
 
 def layouts():
@@ -87,7 +87,7 @@ def layout_figures(res, data):
 def write_layouts(path):
     fits, found = {}, {}
     for name, (build, data) in layouts().items():
-        res = build(data).fit()
+        res = build(data).fit(n_starts=4)
         found[name], fits[name] = layout_figures(res, data), [pickle.dumps(res, 4)]
         res.remove_data()
         fits[name].append(pickle.dumps(res, 4))

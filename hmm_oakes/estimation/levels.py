@@ -1,0 +1,120 @@
+"""The levels of a factor in the formula of the responses, such as groups or waves.
+
+Each level has its own response probabilities, so nothing but the chain ties state 1 in one level to
+state 1 in another. If the chain has the factor too, nothing does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..components.logit import Logit
+from ..data.labels import distinct_frame_rows
+from ..kernels.arrays import Array
+from ..messages import show
+from .likelihood import Likelihood
+from .problem import Problem
+
+
+@dataclass
+class Levels:
+    """The level at each distinct row of the three designs, or -1 at a row that is not in use."""
+
+    names: list[str]
+    emission: Array
+    initial: Array
+    before: Array  # at the occasion that a move leaves
+    after: Array
+
+    def members(self) -> Array:
+        """Indicators (rows of the emission design, levels)."""
+        return (self.emission[:, None] == np.arange(len(self.names))).astype(float)
+
+    def relabel(self, likelihood: Likelihood, x: Array, orders: Array) -> Array:
+        """Parameters at which state i of each level is the present ``orders[level, i]``.
+
+        The linear predictors are moved and fitted again by least squares. That is exact if every
+        component has the factor, and otherwise only a start.
+        """
+        k, out, sample = orders.shape[1], x.copy(), likelihood.sample
+        for component, z, usage in zip(
+            likelihood.parameters.components, sample.designs, sample.usage, strict=True
+        ):
+            if not isinstance(component, Logit):
+                continue
+            rows, old = np.flatnonzero(usage > 0), component.coefficients(x)
+            groups, outcomes = np.indices(old.shape[:2])[..., None]
+            if component.role == "emission":
+                groups = groups // k * k + orders[self.emission[rows], groups % k]
+            elif component.role == "initial":
+                outcomes = orders[self.initial[rows], outcomes]
+            else:
+                groups, outcomes = (
+                    orders[self.before[rows], groups],
+                    orders[self.after[rows], outcomes],
+                )
+            moved = (old @ z[rows].T)[groups, outcomes, np.arange(len(rows))]
+            component.set_coefficients(out, moved @ np.linalg.pinv(z[rows]).T)
+        return out
+
+    def are_exchangeable(self, likelihood: Likelihood) -> bool:
+        """Whether states can change places within any level and leave the likelihood as it is."""
+        parameters, rng = likelihood.parameters, np.random.default_rng(0)
+        x, same = rng.normal(0, 0.5, parameters.size), np.arange(parameters.k)
+        others = (rng.permutation(same) for _ in range(200))
+        other = next((o for o in others if (o != same).any() and parameters.is_symmetric(o)), None)
+        if other is None:
+            return False
+        value, number = likelihood.loglike(x), np.arange(len(self.names))
+        # The binary digits of the levels' numbers set each level apart from every other.
+        for digit in range(int(number[-1]).bit_length()):
+            orders = np.where((number >> digit & 1)[:, None], other, same)
+            if abs(likelihood.loglike(self.relabel(likelihood, x, orders)) / value - 1) > 1e-10:
+                return False
+        return True
+
+
+def _levels_of(problem: Problem, frame: pd.DataFrame, steps: Array) -> Levels | None:
+    """The cells of some covariates, if the responses have an intercept in each."""
+    panel, z = problem.panel, problem.panel.designs[0]
+    kind, first = distinct_frame_rows(frame)
+    if not 1 < len(first) <= z.shape[1]:
+        return None
+    by_step, emission = np.full(len(panel.row), -1), np.full(len(z), -1)
+    by_step[steps] = emission[panel.row[steps]] = kind
+    used = emission >= 0
+    members = emission[used, None] == np.arange(len(first))
+    rest = members - z[used] @ np.linalg.lstsq(z[used], members, rcond=None)[0]
+    if (emission[panel.row[steps]] != kind).any() or np.abs(rest).max() > 1e-6:
+        return None
+    initial, before, after = (np.full(len(panel.designs[i]), -1) for i in (1, 2, 2))
+    opening = by_step[panel.offsets[:-1]]
+    initial[panel.origin[opening >= 0]] = opening[opening >= 0]
+    moving = np.flatnonzero(problem.data.used("transition"))
+    for table, ends in ((before, by_step[moving - 1]), (after, by_step[moving])):
+        known = ends >= 0
+        table[panel.move[moving[known]] if len(panel.move) else 0 * moving[known]] = ends[known]
+    points = frame.iloc[first].to_dict("records")
+    names = [" and ".join(f"{k} = {show(v)}" for k, v in point.items()) for point in points]
+    return Levels(names, emission, initial, before, after)
+
+
+def find_levels(problem: Problem) -> list[Levels]:
+    """The factors of the responses, each alone; and first, where they interact, all together."""
+    frame, emission = problem.data.designs["emission"].frame, problem.parameters.components[0]
+    if frame is None or problem.parameters.k == 1 or not isinstance(emission, Logit):
+        return []
+    steps = np.flatnonzero(problem.data.use("emission") > 0)
+    frame = frame.iloc[steps]
+    each = {name: _levels_of(problem, frame[[name]], steps) for name in frame.columns}
+    factors = [name for name, levels in each.items() if levels is not None]
+    together = _levels_of(problem, frame[factors], steps) if len(factors) > 1 else None
+    return [levels for levels in (together, *each.values()) if levels is not None]
+
+
+def exchangeable_levels(problem: Problem) -> Levels | None:
+    """The finest levels within which states can change places at no cost."""
+    return next(
+        (own for own in find_levels(problem) if own.are_exchangeable(problem.likelihood)), None
+    )

@@ -1,0 +1,193 @@
+"""The numbering of the states: the standard order, and whether two fits number them alike.
+
+`matching_order` alone decides the latter, for constrained fits, profiles, bootstrap replicates and
+the levels of a factor.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..components.parameters import Parameters, Triple
+from ..kernels.arrays import Array
+from .levels import Levels
+from .likelihood import Likelihood
+
+# Fixed probabilities may allow only some renumberings. Up to this many states, all are tried.
+_ENUMERATE = 6
+# States lie on one scale if this share of the distance between neighbours' distribution functions
+# has the same sign. Their expected ranks then say which is which, as they do in the standard order.
+_ONE_SCALE = 0.9
+# The weight of the chance of staying beside that of a response: it only tells twins apart.
+_STAYING = 0.01
+# Another order must be closer by this much, so that rounding decides nothing.
+_TIE = 1e-9
+# States that a penalty holds apart stay this far on their own sides.
+CLEARANCE = 1e-5
+
+
+def _closest_allowed(parameters: Parameters, best: Array, cost: Array) -> Array:
+    """``best`` if the fixed probabilities allow it, else the allowed order of the least cost."""
+    k = parameters.k
+    if parameters.is_symmetric(best):
+        return best
+    if k > _ENUMERATE:
+        return np.arange(k)
+    orders = np.array(list(itertools.permutations(range(k))))
+    ranked = orders[np.argsort(cost[np.arange(k), orders].sum(axis=1), kind="stable")]
+    return next(order for order in ranked if parameters.is_symmetric(order))
+
+
+def expected_ranks(emission: Array, k: int) -> Array:
+    """Each state's expected category rank, averaged over the items."""
+    return (emission @ np.arange(emission.shape[1])).reshape(-1, k).mean(axis=0)
+
+
+def rising_order(parameters: Parameters, laws: Triple) -> Array:
+    """States by rising expected rank, as far as fixed probabilities leave them interchangeable.
+
+    Ties go to the response probabilities, and then to the chance of staying.
+    """
+    k = parameters.k
+    ranks = expected_ranks(laws[0], k)
+    profiles = laws[0].reshape(-1, k, laws[0].shape[1]).transpose(0, 2, 1).reshape(-1, k)
+    best = np.lexsort(np.vstack([ranks, -profiles[:50], -laws[2].diagonal()]).round(6)[::-1])
+    return _closest_allowed(parameters, best, -np.outer(np.arange(k), ranks))
+
+
+def by_state(emission: Array, k: int) -> Array:
+    """(items x states, outcomes, rows) as (states, items, outcomes, rows)."""
+    return emission.reshape(-1, k, *emission.shape[1:]).swapaxes(0, 1)
+
+
+def _signature(probs: Array, usage: Array) -> tuple[Array, bool]:
+    """What marks each of the states with these (states, items, outcomes, rows) probabilities, as
+    weights on those of another fit; and whether that is the expected rank alone.
+
+    Ranks near each other would not tell apart states that differ in other ways.
+    """
+    ranks = np.arange(probs.shape[2])[:, None] * usage / probs.shape[1]
+    means = (probs * ranks).sum(axis=(1, 2, 3))
+    steps = np.diff(np.cumsum(probs[np.argsort(-means)], axis=2), axis=0) * usage
+    if (steps.sum(axis=(1, 2, 3)) > _ONE_SCALE * np.abs(steps).sum(axis=(1, 2, 3)) + _TIE).all():
+        return np.broadcast_to(means[:, None, None, None] * ranks, probs.shape), True
+    return probs * usage, False
+
+
+def _likeness(signature: Array, probs: Array) -> Array:
+    return signature.reshape(len(probs), -1) @ probs.reshape(len(probs), -1).T
+
+
+def matching_order(parameters: Parameters, likeness: Array) -> Array:
+    """The order that gives each state of a reference its counterpart, by least squares.
+
+    ``likeness[i, j]`` is the inner product of what marks state i there and state j here. Only
+    orders that the fixed probabilities allow count: elsewhere these give the states their meaning.
+    """
+    same = np.arange(parameters.k)
+    order = _closest_allowed(parameters, linear_sum_assignment(-likeness)[1], -likeness)
+    return order if likeness[same, order].sum() > likeness.trace() + _TIE else same
+
+
+def orders_across(likelihood: Likelihood, levels: Levels, x: Array) -> tuple[Array, Array]:
+    """For each level, the order in which its states are like those of the largest level.
+
+    Also returns the occasions that each state is expected to have there.
+    """
+    parameters, at = likelihood.parameters, likelihood.expect(x)
+    probs, counts = (by_state(own[0], parameters.k) for own in (at.probs, at.counts))
+    answers, members = counts.sum(axis=(0, 2)), levels.members()
+    totals = answers @ members  # (items, levels); an item that nobody was asked tells nothing
+    means = (probs * answers[:, None]) @ members / (totals[:, None] + 1e-300)
+    signature = _signature(means[..., totals.sum(axis=0).argmax(), None], np.ones(1))[0]
+    each = np.moveaxis(means, -1, 0)
+    orders = [matching_order(parameters, _likeness(signature, own)) for own in each]
+    return np.array(orders), (counts.sum(axis=2) @ members).max(axis=1).T
+
+
+@dataclass
+class Numbering:
+    """The meaning that the states have at the parameters ``reference``.
+
+    It lies in their response probabilities at the sample's covariates. If states can change places
+    within each of some ``levels`` at no cost, each level is compared with the reference's largest.
+    One mark for all levels lets constraints make them equal.
+    """
+
+    likelihood: Likelihood
+    reference: Array
+    levels: Levels | None = None
+
+    def _describe(self, x: Array) -> tuple[Array, Array]:
+        emission, _, transition = self.likelihood.probs(x)
+        staying = self.likelihood.sample.usage[2] @ transition.diagonal()
+        return by_state(emission, len(staying)), staying
+
+    @cached_property
+    def _marks(self) -> list[tuple[Array | slice, Array, Array]]:
+        """For each level: its rows, and the weights on the responses there and on staying."""
+        (probs, staying), usage = self._describe(self.reference), self.likelihood.sample.usage[0]
+        if self.levels is not None:
+            members = self.levels.members()
+            shares = usage[:, None] * members / (usage @ members)
+            means = probs @ shares
+            signature = _signature(means[..., (usage @ members).argmax(), None], np.ones(1))[0]
+            each = (_likeness(signature, own) for own in np.moveaxis(means, -1, 0))
+            orders = [matching_order(self.likelihood.parameters, likeness) for likeness in each]
+            if (np.array(orders) == np.arange(len(staying))).all():
+                pairs = zip(members.T > 0, shares.T, strict=True)
+                return [(rows, signature * own[rows], 0 * staying) for rows, own in pairs]
+        signature, ranked = _signature(probs, usage)
+        return [(slice(None), signature, _STAYING * staying * (not ranked))]
+
+    def _compare(self, x: Array, clearance: float = 0.0) -> tuple[Array, float]:
+        """Each level's matching order, and by how much they are closer than the present one."""
+        (probs, staying), orders, excess = self._describe(x), [], 0.0
+        for rows, signature, on_staying in self._marks:
+            likeness = _likeness(signature, probs[..., rows]) + np.outer(on_staying, staying)
+            likeness -= clearance * np.eye(len(staying))
+            orders.append(matching_order(self.likelihood.parameters, likeness))
+            excess += (likeness[:, orders[-1]] - likeness).trace()
+        return np.array(orders), excess
+
+    def renumber(self, x: Array) -> Array:
+        """Parameters of the same likelihood whose states have the reference's meaning; ``x``
+        itself if they have it already."""
+        orders, parameters = self._compare(x)[0], self.likelihood.parameters
+        if (orders == np.arange(parameters.k)).all():
+            return x
+        if self.levels is None or (orders == orders[0]).all():
+            return parameters.relabel(x, orders[0], parameters)
+        return self.levels.relabel(self.likelihood, x, orders)
+
+    def crossing(self, x: Array) -> float:
+        """How far states have gone towards each other's place: 0 while they are clear of it."""
+        return self._compare(x, CLEARANCE)[1]
+
+    def crossing_states(self, x: Array) -> list[int]:
+        """The states that count in `crossing`."""
+        orders = self._compare(x, CLEARANCE)[0]
+        return np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=0)).tolist()
+
+    def _as_counts(self, x: Array) -> tuple[Array, Triple, Triple, Triple]:
+        """`crossing` is linear in the probabilities, so it has the derivatives of some counts."""
+        likelihood, k = self.likelihood, self.likelihood.parameters.k
+        probs, sample = likelihood.probs(x), likelihood.sample
+        weights = [np.zeros(own.shape) for own in probs]
+        orders = self._compare(x, CLEARANCE)[0]
+        for (rows, signature, staying), back in zip(self._marks, orders.argsort(1), strict=True):
+            by_state(weights[0], k)[..., rows] = signature[back] - signature
+            weights[2][range(k), range(k)] += np.outer(staying[back] - staying, sample.usage[2])
+        return x, sample.designs, probs, tuple(w * p for w, p in zip(weights, probs, strict=True))
+
+    def crossing_gradient(self, x: Array) -> Array:
+        """The gradient of `crossing`."""
+        return self.likelihood.parameters.gradient(*self._as_counts(x))
+
+    def crossing_hessian(self, x: Array) -> Array:
+        """Its second derivatives."""
+        matrix, arrays = self.likelihood.parameters.matrix, self._as_counts(x)
+        return matrix("outer", *arrays) - matrix("curvature", *arrays)

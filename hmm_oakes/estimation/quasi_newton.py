@@ -1,0 +1,125 @@
+"""BFGS from many starts at once, for models whose M-step has no closed form.
+
+Each run begins from the inverse of the complete-data information, so that its first step is about
+an EM step and the later ones learn the missing information (Jamshidian and Jennrich, 1997).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..components.parameters import Triple
+from ..kernels.arrays import Array
+from .batch import BatchLikelihood, Workspace
+from .objective import Climb, Objective
+
+# Passes over the data that count as one iteration, as in accelerated EM.
+_PASSES = 3
+# The information changes as a climb goes on, so it is found afresh after this many iterations: soon
+# at first, and then at intervals.
+_FIRST_RESTART, _RESTART = 4, 15
+# The most that one step moves a logit near zero. One that is already large may grow by half.
+_LONGEST_MOVE = 2.0
+# A step that loses more log-likelihood than this has left the region that a quadratic describes.
+_CLIFF = 10.0
+# Numbers in the matrices of the climbs that run together.
+_MOST_NUMBERS = 1 << 22
+
+
+def _even_design(constant: Array) -> Array:
+    """As few rows as there are columns, with the mean and cross-products of a white design."""
+    p = len(constant)
+    mirror = constant / (np.linalg.norm(constant) + 1e-300) + 1 / np.sqrt(p)
+    return np.sqrt(p) * (2 * np.outer(mirror, mirror) / (mirror @ mirror + 1e-300) - np.eye(p))
+
+
+class QuasiNewton:
+    """Climbs an objective without a penalty."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective, self.batch = objective, BatchLikelihood(objective.likelihood)
+        self.parameters = objective.likelihood.parameters
+
+    @property
+    def cost(self) -> int:
+        """The work of one pass for one start, in multiplications, with overheads."""
+        return 2 * self.batch.cost + 20 * self.parameters.size**2 + 500_000
+
+    @cached_property
+    def _designs(self) -> Triple:
+        return tuple(_even_design(b.constant) for b in self.parameters.structure.bases.values())
+
+    def _inverse_information(self, counts: Triple, gradient: Array) -> Array:
+        """The complete-data information is taken without the effects of covariates."""
+        objective, parameters, designs = self.objective, self.parameters, self._designs
+        x = parameters.from_probs(counts)
+        spread = tuple(
+            np.repeat(n[:, :, None] / len(z), len(z), axis=2)
+            for n, z in zip(counts, designs, strict=True)
+        )
+        fisher = parameters.matrix("fisher", x, designs, parameters.probs(x, designs), spread)
+        ridge = np.abs(gradient) / (2 * _LONGEST_MOVE) + 1e-8 * objective.unit
+        return np.linalg.inv(objective.reduce(fisher + np.diag(ridge + 1e-12 * fisher.max())))
+
+    def _restart(self, climbs: list[Climb], workspace: Workspace) -> None:
+        x = np.array([climb.x for climb in climbs])
+        values, slopes, *counts = self.batch.evaluate(x, workspace, totals=True)
+        for climb, value, slope, *own in zip(climbs, values.tolist(), slopes, *counts, strict=True):
+            inverse = self._inverse_information(tuple(own), slope)
+            climb.value, climb.memory = value, (self.objective.reduce(slope), inverse, 1.0)
+
+    def _iterate(self, climbs: list[Climb], workspace: Workspace) -> None:
+        """One iteration. A step that fails still teaches the curvature, and the next is shorter."""
+        x, before = np.array([c.x for c in climbs]), np.array([c.value for c in climbs])
+        slopes, inverse, trust = map(np.array, zip(*(c.memory for c in climbs), strict=True))
+        objective, values = self.objective, before
+        for _ in range(_PASSES):
+            steps = (inverse @ slopes[:, :, None])[:, :, 0]
+            moves = objective.expand(steps.T).T
+            excess = np.abs(moves / (_LONGEST_MOVE + np.abs(x) / 2)).max(axis=1, initial=1)
+            scale = (trust / excess)[:, None]
+            reached, turned = self.batch.evaluate(x + moves * scale, workspace)
+            turned, rose = objective.reduce_rows(turned), reached >= values
+            # The far side of a cliff says nothing about the curvature here.
+            usable = reached > values - _CLIFF * objective.unit
+            _update(inverse, steps * scale, (slopes - turned) * usable[:, None])
+            x, slopes = x + moves * scale * rose[:, None], np.where(rose[:, None], turned, slopes)
+            values = np.where(rose, reached, values)
+            trust = np.where(rose, np.minimum(3 * trust, 1), trust / 3)
+        # A failed step gains nothing, so the pace also counts a part of what is still predicted.
+        ahead = (slopes[:, None] @ inverse @ slopes[:, :, None])[:, 0, 0] / 2
+        gains = np.maximum(values - before, ahead / 10)
+        for i, climb in enumerate(climbs):
+            climb.x, climb.value, climb.gain = x[i], float(values[i]), float(gains[i])
+            climb.memory = slopes[i], inverse[i], trust[i]
+            climb.em_iterations += 1
+            climb.history.append(climb.value)
+
+    def run(self, climbs: list[Climb], iterations: int, tol: float) -> None:
+        """Take each climb up to ``iterations`` further, until one gains under ``tol``."""
+        workspace = self.batch.workspace()
+        together = max(_MOST_NUMBERS // (self.parameters.size**2 + 1), 1)
+        for first in range(0, len(climbs), together):
+            going = group = climbs[first : first + together]
+            for _ in range(iterations):
+                if stale := [c for c in going if not c.memory or _is_restart(c.em_iterations)]:
+                    self._restart(stale, workspace)
+                self._iterate(going, workspace)
+                if not (going := [climb for climb in going if climb.gain >= tol]):
+                    break
+            for climb in group if len(climbs) > together else []:
+                climb.memory = ()
+
+
+def _is_restart(iteration: int) -> bool:
+    return iteration == _FIRST_RESTART or iteration % _RESTART == 0
+
+
+def _update(inverse: Array, steps: Array, changes: Array) -> None:
+    """The BFGS update of each matrix, skipped where the curvature along the step is not right."""
+    curvature = (steps * changes).sum(axis=1, keepdims=True)
+    mapped = (inverse @ changes[:, :, None])[:, :, 0]
+    expected = (mapped * changes).sum(axis=1, keepdims=True)
+    weight = 1 / np.where(curvature > 1e-6 * expected + 1e-14, curvature, np.inf)
+    half = weight * (steps * (1 + weight * expected) / 2 - mapped)
+    inverse += np.stack([steps, half], axis=2) @ np.stack([half, steps], axis=1)

@@ -1,0 +1,140 @@
+"""The search on one sample: starts, then rounds of moves from the best maxima."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..estimation.baum_welch import BaumWelch
+from ..estimation.climbing import Limits, renumbered
+from ..estimation.numbering import Numbering
+from ..estimation.objective import Objective
+from ..estimation.quasi_newton import QuasiNewton
+from ..kernels.arrays import Array
+from ..kernels.batch import BATCH
+from ..parallel import NoBar, job_map
+from . import thresholds as rule
+from .parents import Parents
+from .proposals import Proposals
+from .race import Engine, Entry, Heat, run_heat
+from .record import Maximum, Record
+from .tally import draw
+
+
+@dataclass
+class Settings:
+    """How to search."""
+
+    limits: Limits = field(default_factory=Limits)
+    n_starts: int | None = None
+    n_jobs: int | None = None
+    bar: Any = field(default_factory=NoBar)
+    numbering: Numbering | None = None  # the meaning of the states that restrictions name
+
+    @property
+    def effort(self) -> float:
+        """The patience and work allowed, relative to the default. They follow the starts."""
+        return (self.n_starts or rule.STARTS) / rule.STARTS
+
+
+class Explorer:
+    """Adds the maxima of one objective to a record."""
+
+    def __init__(
+        self, objective: Objective, settings: Settings, rng: np.random.Generator, record: Record
+    ) -> None:
+        self.objective, self.settings, self.rng, self.record = objective, settings, rng, record
+        likelihood, self.unit = objective.likelihood, objective.unit
+        self.engine: Engine = (
+            BaumWelch(likelihood) if objective.is_plain else QuasiNewton(objective)
+        )
+        self.proposals, self.work, self.climbs = Proposals(likelihood, rng), 0.0, 0
+        self.crossed: Maximum | None = None  # the best climb that changed the states' meaning
+        self._parents = Parents(record, self.proposals)
+
+    def race(self, entries: list[Entry], survivors: int = 0) -> None:
+        """Climb from some points, and record the maxima at which they level off."""
+        settings, record = self.settings, self.record
+        entries = [entry._replace(x=self._feasible(entry.x)) for entry in entries]
+        size = min(max(-(-len(entries) // (2 * BATCH)), 1) * BATCH, rule.HEAT)
+        heats = [
+            Heat(entries[i : i + size], record.best, survivors)
+            for i in range(0, len(entries), size)
+        ]
+        run = partial(run_heat, self.engine, self.unit, settings.limits.maxiter)
+        found = job_map(run, heats, settings.n_jobs, settings.bar, threads=True)
+        for entry, (climb, ended) in zip(entries, (c for heat in found for c in heat), strict=True):
+            self.work += 3 * climb.iterations * self.engine.cost
+            self.climbs += 1
+            if ended:
+                self._enter(Maximum(climb, [entry.route]))
+        settings.bar.set_postfix_str(f"log-likelihood {record.best:.4f}", refresh=False)
+
+    def _feasible(self, x: Array) -> Array:
+        numbering = self.settings.numbering
+        return self.objective.feasible(x if numbering is None else numbering.renumber(x))
+
+    def _enter(self, found: Maximum) -> None:
+        numbering = self.settings.numbering
+        climb = (
+            found.climb if numbering is None else renumbered(self.objective, numbering, found.climb)
+        )
+        if climb is not None:
+            self.record.add(replace(found, climb=climb))
+        elif self.crossed is None or found.value > self.crossed.value:
+            self.crossed = found
+
+    def _starts(self, n: int) -> list[Entry]:
+        return [Entry(x, self.record.new_start()) for x in self.proposals.starts(n)]
+
+    def start(self, n: int, others: list[Entry]) -> None:
+        """Climb from ``n`` new starts, and from some other points."""
+        self.race(others + self._starts(n), rule.SURVIVORS)
+
+    def _round(self, size: int) -> None:
+        record, parents = self.record, self._parents.choose()
+        lowest = min(parent.maximum.value for parent in parents) + rule.MARGIN * self.unit
+        useful = max(lowest, record.best - rule.STEPPING_STONE * abs(record.best))
+        entries = self._starts(0 if self.settings.n_starts else int(rule.FRESH * size))
+        entries = [entry._replace(enough=lowest) for entry in entries]
+        while len(entries) < size:
+            parent = parents[draw(1 / np.arange(1, len(parents) + 1), self.rng)]
+            self._parents.tried[parent.maximum] += 1
+            gained = parent.maximum.value + rule.MARGIN * self.unit if parent.leads else np.inf
+            entries.append(
+                Entry(self.proposals.move(parent.tally), parent.route, min(gained, useful))
+            )
+        self.race(entries)
+
+    def _patience(self) -> float:
+        """The moves without improvement that the evidence of rival maxima calls for."""
+        record, k = self.record, self.objective.likelihood.parameters.k
+        doubt = 1 + rule.PER_DOUBLING * np.log2(1 + record.rivals())
+        doubt += rule.PER_CLOSE_RIVAL * record.rivals(rule.CLOSE)
+        moves = min(rule.PATIENCE * k * k * doubt, rule.MOST_IDLE)
+        return float(moves * (1 if record.confirmed else rule.UNCONFIRMED) * self.settings.effort)
+
+    def _allowance(self, work_of_starts: float) -> float:
+        """The work that moves may take."""
+        work = rule.WORK * self.settings.effort
+        if not self.record.confirmed:
+            return max(work * rule.UNCONFIRMED_WORK, work_of_starts)
+        return max(work, work_of_starts) if self.record.rivals() else work * rule.UNRIVALLED_WORK
+
+    def explore(self) -> None:
+        """Make rounds of moves, for as long as they pay or rivals suggest that they may."""
+        record, idle, spent = self.record, 0, self.work
+        if not record.maxima or self.proposals.parameters.k == 1:
+            return
+        if record.maxima[0].climb.iterations >= self.settings.limits.maxiter:
+            return  # moves would only carry on the climb that maxiter has stopped
+        usual = spent / max(self.climbs, 1) + 1
+        while (wanted := self._patience() - idle) > 0:
+            if (left := spent + self._allowance(spent) - self.work) <= 0:
+                break
+            size = int(np.ceil(min(wanted, 2 * rule.HEAT, left / usual) / (2 * BATCH))) * 2 * BATCH
+            before = record.best
+            self._round(size)
+            idle = 0 if record.best > before + rule.SAME * self.unit else idle + size
+        record.cut_short = wanted > 0

@@ -1,0 +1,117 @@
+"""Points to climb from: random starts, partitions of the responses, and moves from a maximum."""
+
+import numpy as np
+
+from ..components.logit import Logit, reorder
+from ..components.parameters import Parameters, Triple
+from ..data.basis import ROLES
+from ..estimation.levels import Levels
+from ..estimation.likelihood import Likelihood
+from ..estimation.starts import draw_starts, margins, random_slopes
+from ..kernels.arrays import Array
+from . import moves
+from .tally import Responses, Tally, draw, suited
+from .thresholds import BLUR, EFFECTS
+
+
+class Proposals:
+    """Draws parameters for one model and sample."""
+
+    def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
+        self.likelihood, self.parameters, self.rng = likelihood, likelihood.parameters, rng
+        self.responses = Responses(likelihood.sample, self.parameters.real[0].shape[1])
+        self.covariates = self.parameters.structure.has_covariates
+        self._plain = Parameters(self.parameters.structure.plain())
+        self._margins, self._drawn = margins(self._plain, likelihood.sample), 0
+
+    def tally(self, x: Array, parameters: Parameters | None = None) -> Tally:
+        """The expected counts at a maximum of this model, or of one with other states."""
+        likelihood = Likelihood(parameters or self.parameters, self.likelihood.sample)
+        return Tally.at(likelihood, self.responses, x)
+
+    def from_laws(self, laws: Triple) -> Array:
+        """Parameters without effects of covariates, numbered to suit any fixed probabilities."""
+        order = suited(self.parameters, laws, self.rng)
+        pairs = zip(ROLES, laws, strict=True)
+        return self.parameters.from_probs(tuple(reorder(role, law, order) for role, law in pairs))
+
+    def _m_step(self, tally: Tally) -> Array:
+        parameters, rng = self.parameters, self.rng
+        blur = float(np.exp(rng.uniform(*np.log(BLUR))))
+        # Fixed probabilities give the states roles. Half of the proposals hand them out afresh.
+        if parameters.structure.fixed and rng.random() < 0.5:
+            tally = tally.take(
+                suited(parameters, tally.laws(self.responses, parameters, blur), rng)
+            )
+        x = parameters.from_probs(tally.laws(self.responses, parameters, blur))
+        return x + tally.effects(parameters, EFFECTS[rng.integers(len(EFFECTS))])
+
+    def _partition(self, by_tree: bool) -> Array:
+        """A state for each part of the responses, in a chain that persists or has no pattern."""
+        k, rng, responses = self.parameters.k, self.rng, self.responses
+        parts = responses.tree(k, rng) if by_tree else responses.partition(responses.weight, k, rng)
+        chain = rng.gamma(2, size=(k, k)) + rng.choice([0, 4 * k]) * np.eye(k)
+        return self._m_step(Tally(parts * responses.weight[:, None], np.ones(k), chain))
+
+    def starts(self, n: int) -> list[Array]:
+        """Random starts and hard partitions of the responses, in turn. The first is not random."""
+        if n <= 0:
+            return []
+        rng = self.rng
+        numbers = range(self._drawn, self._drawn + (n + 1) // 2)
+        laws, points = draw_starts(self._plain, self._margins, numbers, rng), []
+        for i in range(n):
+            if i % 2:
+                x = self._partition(by_tree=i % 4 == 1)
+            else:
+                x = self.parameters.from_probs(tuple(law[i // 2] for law in laws))
+            tilted = self.covariates and (i or self._drawn)
+            points.append(x + random_slopes(self.parameters, rng) if tilted else x)
+        self._drawn = numbers.stop
+        return points
+
+    def resized(self, tally: Tally) -> Array:
+        """Split or merge the states of a model with fewer or more, until their number is right."""
+        while tally.k != self.parameters.k:
+            step = moves.grow if tally.k < self.parameters.k else moves.merge
+            tally = step(tally, self.responses, self.rng)
+        return self._m_step(tally)
+
+    def move(self, tally: Tally) -> Array:
+        """A proposal from the maximum with this tally. A third of those with covariates change
+        only their effects."""
+        rng = self.rng
+        if self.covariates and rng.random() < 1 / 3:
+            return self._new_effects(self._m_step(tally))
+        move = list(moves.MOVES)[draw(np.array(list(moves.MOVES.values())), rng)]
+        return self._m_step(move(tally, self.responses, rng))
+
+    def _new_effects(self, x: Array) -> Array:
+        """Shake the slopes gently or hard; or, now and then, mirror the responses."""
+        if (
+            self.parameters.structure.bases["emission"].has_covariates
+            and self.rng.random() >= 2 / 3
+        ):
+            return self._mirrored(x)
+        return x + self.rng.choice([1, 3]) * random_slopes(self.parameters, self.rng)
+
+    def _mirrored(self, x: Array) -> Array:
+        """Let two states exchange their responses on one side of a covariate's mean."""
+        rng, k, (z, *chain) = self.rng, self.parameters.k, self.likelihood.sample.designs
+        triangle = self.parameters.structure.bases["emission"].triangle
+        column = z @ triangle[:, rng.integers(len(triangle) > 1, len(triangle))]
+        first, later = (np.zeros(len(own), int) for own in chain)
+        sides = Levels(["low", "high"], (column > column.mean()).astype(int), first, later, later)
+        orders, pair = np.tile(np.arange(k), (2, 1)), rng.permutation(k)[:2]
+        orders[rng.integers(2), pair] = pair[::-1]
+        return sides.relabel(self.likelihood, x, orders)
+
+
+def nested(smaller: Parameters, x: Array, larger: Parameters) -> Array:
+    """Parameters for more states that have the same likelihood as these for fewer."""
+    source = np.arange(larger.k) % smaller.k
+    x, shares = smaller.relabel(x, source, larger), -np.log(np.bincount(source)[source])
+    for chain in larger.components[1:]:
+        if isinstance(chain, Logit):
+            chain.set_coefficients(x, chain.coefficients(x) + np.outer(shares, chain.constant))
+    return x

@@ -1,0 +1,196 @@
+"""The stages of the search, in order. The manual's page on the search describes them.
+
+1. A sample that is too large is searched in part, and its best maxima go on to the whole.
+2. A model with covariates or restrictions takes half of its starts from the model without them.
+3. Random starts and partitions of the responses race in short runs.
+4. Split-and-merge and other moves leave from the best maxima, for as long as rivals call for it.
+5. Newton steps finish the best few.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..components.parameters import Parameters
+from ..data.sample import Sample
+from ..estimation.boundary import interior_start
+from ..estimation.climbing import AGREE, approach, in_order, renumbered
+from ..estimation.em import run_em
+from ..estimation.levels import Levels
+from ..estimation.likelihood import Likelihood
+from ..estimation.objective import Climb, Objective
+from ..estimation.starts import blurred, first_start
+from ..kernels.arrays import Array
+from ..kernels.batch import BATCH
+from . import thresholds as rule
+from .agreement import in_agreement, realigned
+from .explore import Explorer, Settings
+from .polish import exact_climb, polish
+from .proposals import nested
+from .race import Entry, could_reach
+from .record import Maximum, Record, Route
+from .subsample import Stretches, is_large
+
+
+class Neighbour(NamedTuple):
+    """The maximum of the same model with another number of states."""
+
+    parameters: Parameters
+    climb: Climb
+
+
+@dataclass
+class Search:
+    """The search for the maximum of one objective."""
+
+    objective: Objective
+    settings: Settings
+    rng: np.random.Generator
+    given: list[Array] = field(default_factory=list)  # starts, which come first
+    neighbours: list[Neighbour] = field(default_factory=list)
+    factors: list[Levels] = field(default_factory=list)  # in whose levels the states should agree
+
+    @property
+    def n_starts(self) -> int:
+        """The starts to begin with. One state has a single maximum."""
+        if not self.settings.limits.maxiter:
+            return 1
+        several = self.objective.likelihood.parameters.k > 1
+        return self.settings.n_starts or (rule.STARTS if several else 1)
+
+    def run(self) -> Record:
+        """All the stages."""
+        return self.conclude(self.survey())
+
+    def survey(self) -> Record:
+        """Stages 1 to 4, which give the rough maxima. A single start needs none of them."""
+        record, given = Record(self.objective.unit), self.given
+        if self.n_starts == 1:
+            return record
+        if self.settings.numbering is not None:  # this climb gives the states their meaning
+            self._add_exact(record, given[0], [record.new_start()])
+            given = given[1:]
+        self._survey(record, self.n_starts - record.n_starts, given)
+        return record
+
+    def resume(self, record: Record) -> Record:
+        """Add to a finished search what its neighbours suggest."""
+        if self.n_starts > 1:
+            self._survey(record, 0, [])
+        return self.conclude(record)
+
+    def _survey(self, record: Record, n_starts: int, given: list[Array]) -> None:
+        if not is_large(self.objective.likelihood):
+            explorer = Explorer(self.objective, self.settings, self.rng, record)
+            self._explore(explorer, n_starts, given)
+            if (crossed := explorer.crossed) is not None and crossed.value > record.best:
+                self._add_exact(
+                    record, interior_start(self.objective, crossed.climb.x), crossed.routes
+                )
+            return
+        stretches, first = Stretches(self.objective.likelihood), record.n_starts
+        self._survey_part(record, stretches.subsample(self.rng), first, n_starts, given)
+        if n_starts and record.maxima and len(odd := stretches.unusual(record.maxima[0].climb.x)):
+            self._survey_part(record, stretches.subsample(self.rng, odd), first, n_starts, [])
+
+    def _explore(self, explorer: Explorer, n_starts: int, given: list[Array]) -> None:
+        """Stages 2 to 4. Without new starts, moves are made only if a neighbour has helped."""
+        objective, record, proposals = explorer.objective, explorer.record, explorer.proposals
+        before, wanted = record.best, record.n_starts + n_starts
+        entries = [Entry(x, record.new_start(), -np.inf) for x in given]
+        left = wanted - record.n_starts
+        if left > 1 and (not objective.is_plain or objective.likelihood.parameters.structure.fixed):
+            entries += self._from_simpler_model(explorer, left // 2)
+            if self.settings.n_starts is None:  # fill whole vectors
+                lanes = BATCH if explorer.engine.cost > rule.COSTLY else 2 * BATCH
+                wanted = record.n_starts + max(lanes - len(entries), BATCH // 2)
+        for parameters, climb in self.neighbours:
+            tally, route = proposals.tally(climb.x, parameters), record.new_route()
+            entries += [
+                Entry(proposals.resized(tally), route)
+                for _ in range(max(self.n_starts // 2, BATCH))
+            ]
+        explorer.start(wanted - record.n_starts, entries)
+        if n_starts or record.best > before + rule.SAME * record.unit:
+            explorer.explore()
+
+    def _from_simpler_model(self, explorer: Explorer, n_starts: int) -> list[Entry]:
+        """The best maxima without covariates, links or restrictions, where climbs are cheapest."""
+        likelihood, record = explorer.objective.likelihood, explorer.record
+        structure, sample = likelihood.parameters.structure, likelihood.sample
+        if structure.has_covariates:
+            sample = sample.without_covariates()
+        plain = Likelihood(Parameters(replace(structure.plain(), fixed={})), sample)
+        effort = max(int(rule.SIMPLER_MODEL * self.n_starts), 1)
+        own = Record(sample.unit, n_starts=record.n_starts, n_routes=record.n_routes)
+        settings = replace(self.settings, numbering=None, n_starts=effort)
+        simple = Explorer(Objective(plain), settings, self.rng, own)
+        simple.start(n_starts, [])
+        simple.explore()
+        record.n_starts, record.n_routes = own.n_starts, own.n_routes
+        return [
+            Entry(
+                explorer.proposals.from_laws(blurred(plain.mean_probs(found.climb.x))),
+                Route(found.routes[0].number, (*found.routes[0].starts, *found.starts)),
+            )
+            for found in own.maxima[: n_starts // 4 + 1]
+        ]
+
+    def _survey_part(
+        self, record: Record, sample: Sample, first: int, n_starts: int, given: list[Array]
+    ) -> None:
+        """Run the starts from number ``first`` on a subsample, and carry to the whole those of its
+        maxima that beat the best that is known already."""
+        whole, limits, numbering = self.objective, self.settings.limits, self.settings.numbering
+        part = Objective(Likelihood(whole.likelihood.parameters, sample), whole.restriction)
+        own = Record(part.unit, n_starts=first, n_routes=record.n_routes)
+        explorer = Explorer(part, self.settings, self.rng, own)
+        for known in record.maxima[:1]:
+            explorer.race([Entry(interior_start(part, known.climb.x), known.routes[0])])
+        repeats = own.maxima[:1]
+        self._explore(explorer, n_starts, given)
+        record.n_starts, record.n_routes = max(record.n_starts, own.n_starts), own.n_routes
+        record.cut_short |= own.cut_short
+        least = own.best - max(rule.CARRIED * own.unit, rule.CARRIED_SHARE * abs(own.best))
+        for found in repeats:
+            record.maxima[0].routes += found.routes[1:]
+            least = max(least, found.value)
+        for found in [found for found in own.maxima[: rule.MOST_CARRIED] if found.value > least]:
+            climb = Climb(interior_start(whole, found.climb.x))
+            run_em(whole, climb, min(limits.maxiter, rule.LEGS[0]), np.finfo(float).tiny)
+            if could_reach(climb, record.best):
+                approach(whole, climb, replace(limits, watch=None))
+                same = climb if numbering is None else renumbered(whole, numbering, climb)
+                if same is not None:
+                    record.add(Maximum(same, found.routes))
+
+    def _add_exact(self, record: Record, x: Array, routes: list[Route]) -> None:
+        climb = exact_climb(self.objective, x, self.settings.limits, self.settings.numbering)
+        if np.isfinite(climb.value):
+            record.add(Maximum(climb, routes, exact=True))
+
+    def conclude(self, record: Record) -> Record:
+        """Stage 5. The result is in standard order, and never below that of fewer states."""
+        objective, settings = self.objective, self.settings
+        if not record.maxima:
+            x = self.given[0] if self.given else first_start(objective.likelihood)
+            self._add_exact(record, x, [record.new_route()])
+            record.n_starts = max(record.n_starts, 1)
+        if not record.maxima:
+            raise ValueError("The likelihood is zero, to machine precision, at the start.")
+        polish(objective, record, settings.limits, settings.numbering)
+        parameters = objective.likelihood.parameters
+        for other, climb in self.neighbours:
+            if other.k < parameters.k and climb.value > record.best + AGREE * record.unit:
+                self._add_exact(record, nested(other, climb.x, parameters), [record.new_route()])
+        for levels in self.factors if self.n_starts > 1 and settings.numbering is None else []:
+            best = record.maxima[0]
+            x = realigned(objective, levels, best.climb.x)
+            if abs(objective.value(x) - best.value) > AGREE * record.unit:
+                self._add_exact(record, interior_start(objective, x), [best.routes[0].onward()])
+        if settings.limits.maxiter:
+            for found in record.maxima[: rule.MOST_LISTED]:
+                found.climb = in_order(objective, found.climb)
+            record.maxima[0].climb = in_agreement(objective, self.factors, record.maxima[0].climb)
+        return record

@@ -1,0 +1,175 @@
+"""Proposals as expected counts: who is in which state, and how they move.
+
+Splitting, merging and partitioning are simple on counts, and one M-step turns any of them into
+parameters. They ask of the responses only which of them are alike.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import entr
+
+from ..components.logit import reorder
+from ..components.parameters import Parameters, Triple
+from ..data.basis import ROLES
+from ..data.sample import Sample
+from ..estimation.likelihood import Likelihood
+from ..kernels.arrays import Array
+from ..kernels.duplicates import distinct_rows
+from .thresholds import GREED
+
+
+class Responses:
+    """The distinct combinations of responses in a sample, whatever their covariates."""
+
+    def __init__(self, sample: Sample, n_categories: int) -> None:
+        self.sample, self.n_categories = sample, n_categories
+        self.of_symbol, first = distinct_rows(sample.symbol_codes)
+        self.codes = sample.symbol_codes[first]
+        self.weight = np.bincount(self.of_symbol, sample.symbol_weight) * (self.codes >= 0).any(1)
+
+    @cached_property
+    def _indicators(self) -> sparse.csr_array:
+        response, item = np.nonzero(self.codes >= 0)
+        cells = item * self.n_categories + self.codes[response, item]
+        shape = (self.codes.shape[1] * self.n_categories, len(self.codes))
+        return sparse.csr_array((np.ones(len(cells)), (cells, response)), shape)
+
+    def item_counts(self, weights: Array) -> Array:
+        """(responses, states) weights as counts (items x states, categories)."""
+        counts = (self._indicators @ weights).reshape(-1, self.n_categories, weights.shape[1])
+        return np.asarray(counts.transpose(0, 2, 1).reshape(-1, self.n_categories))
+
+    def scores(self, values: Array) -> Array:
+        """Each response's sum of the (items, categories) values that it has."""
+        return np.asarray(values.ravel() @ self._indicators)
+
+    def best_cut(self, weights: Array, rng: np.random.Generator) -> tuple[int, Array]:
+        """A state, and indicators of the responses that have one category of one item.
+
+        They are drawn by the entropy that the cut would remove, as in growing a tree.
+        """
+        k = weights.shape[1]
+        counts = self.item_counts(weights)
+        totals = counts.sum(axis=1, keepdims=True)
+        gains = (entr(counts) + entr(np.maximum(totals - counts, 0)) - entr(totals)).clip(0)
+        chosen = draw((gains / (gains.max() + 1e-300)).ravel() ** rng.choice(GREED), rng)
+        group, category = divmod(chosen, self.n_categories)
+        return group % k, np.asarray(self.codes[:, group // k] == category, float)
+
+    def tree(self, n_parts: int, rng: np.random.Generator) -> Array:
+        """Indicators (responses, parts) from repeated cuts."""
+        parts = np.ones((len(self.weight), 1))
+        while parts.shape[1] < n_parts:
+            part, inside = self.best_cut(parts * self.weight[:, None], rng)
+            parts = np.column_stack([parts, parts[:, part] * inside])
+            parts[:, part] *= 1 - inside
+        return parts
+
+    def partition(self, weight: Array, n_parts: int, rng: np.random.Generator) -> Array:
+        """Indicators (responses, parts) of the nearest of some seeds.
+
+        Items count with random importance. Seeds are drawn by weight and by their distance from
+        the earlier ones, as in k-means++, and a response that is as near to several goes to any.
+        """
+        importance = rng.dirichlet(np.full(self.codes.shape[1], 0.4))
+        distances, chance = np.empty((n_parts, len(weight))), weight ** rng.choice([0.5, 1])
+        nearest = np.ones(len(weight))
+        for row in distances:
+            seed = self.codes[draw(chance * (nearest + 1e-9), rng)]
+            row[:] = ((self.codes != seed) & (self.codes >= 0)) @ importance
+            nearest = np.minimum(nearest, row)
+        return np.eye(n_parts)[(distances + 1e-6 * rng.random(distances.shape)).argmin(axis=0)]
+
+
+def draw(weights: Array, rng: np.random.Generator) -> int:
+    """A position, with a chance in proportion to its weight."""
+    ends = np.cumsum(weights + 1e-300)
+    return min(int(np.searchsorted(ends, rng.random() * ends[-1])), len(ends) - 1)
+
+
+@dataclass
+class Tally:
+    """Expected counts, with the effects of covariates that the states inherit."""
+
+    weights: Array  # (responses, states)
+    initial: Array  # (states,)
+    moves: Array  # (states, states)
+    parent: tuple[Parameters, Array] | None = None  # a model, and the effects in it
+    source: Array | None = None  # the parent's state from which each state descends
+
+    @classmethod
+    def at(cls, likelihood: Likelihood, responses: Responses, x: Array) -> "Tally":
+        """The E-step at a maximum."""
+        parameters, k = likelihood.parameters, likelihood.parameters.k
+        probs = likelihood.probs(x)
+        raw = likelihood.sample.partition.expect(likelihood.lanes, likelihood.tables(probs)[0])[1]
+        counts = tuple(own.sum(axis=2) for own in likelihood.counts(probs, raw))
+        weights = [np.bincount(responses.of_symbol, own) for own in raw.emission.T[:k]]
+        tally = cls(np.column_stack(weights), counts[1][0], counts[2], source=np.arange(k))
+        if parameters.structure.has_covariates:
+            effects, plain = np.zeros(len(x)), parameters.from_probs(counts)
+            for role, _, positions in parameters.coefficient_rows:
+                if parameters.structure.bases[role].has_covariates:
+                    effects[positions] = (x - plain)[positions]
+            tally.parent = parameters, effects
+        return tally
+
+    @property
+    def k(self) -> int:
+        """The number of states."""
+        return len(self.initial)
+
+    def take(self, states: Array) -> "Tally":
+        """These states, in this order."""
+        return replace(
+            self,
+            weights=self.weights[:, states],
+            initial=self.initial[states],
+            moves=self.moves[states][:, states],
+            source=None if self.source is None else self.source[states],
+        )
+
+    def laws(self, responses: Responses, parameters: Parameters, blur: float) -> Triple:
+        """The M-step without covariates, with a share ``blur`` of each law spread out."""
+        counts = (responses.item_counts(self.weights), self.initial[None], self.moves)
+        laws = []
+        for own, real in zip(counts, parameters.real, strict=True):
+            even = real / real.sum(axis=1, keepdims=True)
+            own = own + 1e-12 * even
+            laws.append((1 - blur) * own / own.sum(axis=1, keepdims=True) + blur * even)
+        return tuple(laws)
+
+    def effects(self, parameters: Parameters, most: float) -> Array:
+        """The inherited effects of covariates, each shrunk to a spread of at ``most`` in logits."""
+        if self.parent is None or self.source is None:
+            return np.zeros(parameters.size)
+        x = self.parent[0].relabel(self.parent[1], self.source, parameters)
+        for _, _, positions in parameters.coefficient_rows:
+            x[positions] *= min(most / (np.linalg.norm(x[positions]) + 1e-300), 1)
+        return x
+
+
+def suited(parameters: Parameters, laws: Triple, rng: np.random.Generator) -> Array:
+    """An order of the states in which they come near the fixed probabilities.
+
+    It is found by exchanges of pairs from a random order, so it differs from call to call.
+    """
+    fixed, k = parameters.structure.fixed, parameters.k
+    if not fixed:
+        return np.arange(k)
+
+    def distance(order: Array) -> float:
+        pairs = ((role, law) for role, law in zip(ROLES, laws, strict=True) if role in fixed)
+        return sum(float(np.nansum((reorder(r, law, order) - fixed[r]) ** 2)) for r, law in pairs)
+
+    order = rng.permutation(k)
+    least = distance(order)
+    for pair in rng.integers(k, size=(min(2 * k * k, 100), 2)):
+        other = order.copy()
+        other[pair] = order[pair[::-1]]
+        if (found := distance(other)) < least:
+            order, least = other, found
+    return order
