@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import orth
 
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
@@ -12,6 +13,7 @@ from ..estimation.newton import FLAT, relative_curvatures
 from ..estimation.objective import Objective
 from ..kernels.arrays import Array
 from ..messages import listing
+from .ridges import hidden_ridges
 from .uncertainty import BOUNDARY, UNIDENTIFIED, Uncertainty
 
 _NEARLY_EMPTY = 10
@@ -135,8 +137,10 @@ def identify(
     shares, directions = relative_curvatures(observed, living @ axes / np.sqrt(sizes.clip(floor)))
     curved = shares > FLAT
     factor = objective.expand(directions[:, curved] / np.sqrt(shares[curved]))
-    flat = np.hstack([idle, directions[:, ~curved]])
-    flat = objective.expand(np.linalg.qr(flat)[0] if flat.size else flat)
+    flat = objective.expand(np.hstack([idle, directions[:, ~curved]]))
+    if diverging.size and parameters.k > 1 and not one_series:
+        flat = np.hstack([flat, hidden_ridges(objective, at)])
+    flat = orth(flat / np.linalg.norm(flat, axis=0), 1e-8) if flat.size else flat
     uncertainty = Uncertainty(factor, objective.expand(diverging), flat)
 
     gradients = parameter_gradients(parameters)
