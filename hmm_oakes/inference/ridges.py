@@ -18,8 +18,9 @@ from ..kernels.arrays import Array
 
 # Scores span a direction if it holds this share of the largest: far above rounding, and no more.
 _SPANNED = 1e-13
-# Occasions drawn for each parameter: enough to span all directions at the first try in most models.
-_DRAWS = 30
+# Occasions drawn for each parameter. The first try clears most models, and only what the last
+# leaves unspanned, on a sample that holds all the design's rows, is a ridge.
+_DRAWS = (4, 30, 300)
 # A larger sample is represented by this many occasions.
 _MOST_STEPS = 200_000
 # The share by which the estimate is moved inside, to see which parameters the ridge moves.
@@ -55,8 +56,9 @@ def hidden_ridges(objective: Objective, at: Expectation) -> Array:
     parameters, sample = likelihood.parameters, likelihood.sample
     laws = tuple(law + rng.random(law.shape) / law.shape[1] for law in likelihood.mean_probs(at.x))
     generic = objective.feasible(parameters.from_probs(laws) + rng.normal(0, 0.2, parameters.size))
-    sizes, few = parameters.real[0][:: parameters.k].sum(axis=1), _DRAWS * parameters.size
-    for n_steps in (few, max(min(3 * len(sample.symbol), _MOST_STEPS), 10 * few)):
+    sizes = parameters.real[0][:: parameters.k].sum(axis=1)
+    tries = [min(draws * parameters.size, _MOST_STEPS) for draws in _DRAWS]
+    for n_steps in (*tries[:-1], min(max(3 * len(sample.symbol), tries[-1]), _MOST_STEPS)):
         panel = _some_sequences(sample, sizes, n_steps, rng)
         panel = simulate_panel(panel, likelihood.probs(generic), rng)[0]
         drawn = Likelihood(parameters, panel.sample())

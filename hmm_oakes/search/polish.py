@@ -69,7 +69,10 @@ def polish(
     """
     least = record.best - rule.MARGIN * record.unit
     rough = [own for own in record.maxima[:BATCH] if own.value >= least and not own.exact]
-    if len(rough) > 1 and limits.maxiter > sum(rule.LEGS) and not is_large(objective.likelihood):
+    cheap = objective.likelihood.parameters.size <= rule.MOST_REFINED and not is_large(
+        objective.likelihood
+    )
+    if len(rough) > 1 and cheap and limits.maxiter > sum(rule.LEGS):
         refine(objective, record, rough, numbering)
     gained, finishes = 0.0, 0
     while rough := [own for own in record.maxima if not own.exact]:

@@ -33,6 +33,8 @@ RESOLUTION = 0.1
 # The best few maxima are refined before one is chosen, until an iteration gains under this. Those
 # within MARGIN of the best take part, as they did in the race.
 REFINED = 1e-7
+# With more parameters than this, the matrices of that refinement cost more than Newton steps.
+MOST_REFINED = 500
 # Newton steps finish at most this many, unless a rough one is still the highest. They are dear.
 FINALISTS = 3
 # The best maximum is confirmed once this many independent routes have led to it. Two may well have
