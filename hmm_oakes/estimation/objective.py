@@ -105,7 +105,8 @@ class Objective:
 
     def cost(self, x: Array) -> float:
         """The sum of the penalties."""
-        return sum(own.stiffness * (own.value(x) - own.target) ** 2 / 2 for own in self.penalties)
+        costs = (own.stiffness * (own.value(x) - own.target) ** 2 / 2 for own in self.penalties)
+        return float(sum(costs))
 
     def penalised(self, penalty: Penalty) -> "Objective":
         """The objective with one more penalty."""
