@@ -90,6 +90,12 @@ def test_other_models_start_from_the_best_partition_too(family, changes):
     assert quiet_fit(hard_case("biofam", 2, **changes)[0]).llf > family.llf - 0.01
 
 
+def test_starts_that_drop_out_count_as_evidence_of_rivals():
+    # With this seed, all the starts that run to the end agree on a value 422 too low.
+    model, best = hard_case("mvad", 2)
+    assert quiet_fit(model, rng=1).llf == pytest.approx(best, abs=0.01)
+
+
 def test_constraints_start_from_it_too(family):
     held = {"init[1]": family.params["init[1]"] + 0.01}
     with pytest.warns(match="On the boundary"):

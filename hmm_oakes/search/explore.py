@@ -113,6 +113,8 @@ class Explorer:
         doubt = 1 + rule.PER_DOUBLING * np.log2(1 + record.rivals())
         doubt += rule.PER_CLOSE_RIVAL * record.rivals(rule.CLOSE)
         moves = min(rule.PATIENCE * k * k * doubt, rule.MOST_IDLE)
+        if record.rivals() or len(record.maxima[0].starts) < rule.MAJORITY * record.n_starts:
+            moves = max(moves, rule.LEAST_IDLE)
         return float(moves * (1 if record.confirmed else rule.UNCONFIRMED) * self.settings.effort)
 
     def _allowance(self, work_of_starts: float) -> float:

@@ -14,7 +14,7 @@ from scipy.special import entr
 
 from ..kernels.arrays import Array
 from .tally import Responses, Tally, draw
-from .thresholds import STRETCH
+from .thresholds import GREED, STRETCH
 
 
 def _shares(counts: Array) -> Array:
@@ -94,7 +94,8 @@ def split(tally: Tally, responses: Responses, rng: np.random.Generator) -> Tally
 
 def transfer(tally: Tally, responses: Responses, rng: np.random.Generator) -> Tally:
     """Hand one category of one item from a state to another."""
-    (giver, having), weights = responses.best_cut(tally.weights, rng), tally.weights.copy()
+    weights = tally.weights.copy()
+    giver, having = responses.best_cut(weights, rng, GREED[:1])  # a rare category matters too
     taker, handed = (giver + rng.integers(1, tally.k)) % tally.k, weights[:, giver] * having
     weights[:, giver] -= handed
     weights[:, taker] += handed

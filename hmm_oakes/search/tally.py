@@ -46,7 +46,9 @@ class Responses:
         """Each response's sum of the (items, categories) values that it has."""
         return np.asarray(values.ravel() @ self._indicators)
 
-    def best_cut(self, weights: Array, rng: np.random.Generator) -> tuple[int, Array]:
+    def best_cut(
+        self, weights: Array, rng: np.random.Generator, greed: tuple[float, ...] = GREED
+    ) -> tuple[int, Array]:
         """A state, and indicators of the responses that have one category of one item.
 
         They are drawn by the entropy that the cut would remove, as in growing a tree.
@@ -55,7 +57,7 @@ class Responses:
         counts = self.item_counts(weights)
         totals = counts.sum(axis=1, keepdims=True)
         gains = (entr(counts) + entr(np.maximum(totals - counts, 0)) - entr(totals)).clip(0)
-        chosen = draw((gains / (gains.max() + 1e-300)).ravel() ** rng.choice(GREED), rng)
+        chosen = draw((gains / (gains.max() + 1e-300)).ravel() ** rng.choice(greed), rng)
         group, category = divmod(chosen, self.n_categories)
         return group % k, np.asarray(self.codes[:, group // k] == category, float)
 

@@ -70,14 +70,18 @@ OTHER_KIND = 0.25
 STEPPING_STONE = 0.005
 # The share of new starts among the moves. They keep adding independent routes.
 FRESH = 0.125
-# Each close rival adds this many times the patience that is owed to none. A distant one says only
-# that the surface is rough, so the patience grows by half with each doubling of their number.
+# Each close rival adds this many times the patience that is owed to none. Distant ones say
+# that the surface is rough, and add this many times with each doubling of their number.
 PER_CLOSE_RIVAL = 2
-PER_DOUBLING = 0.5
+PER_DOUBLING = 1.5
 # The search ends after this many moves in a row have found nothing better, for each pair of states
 # that a move could merge and split. Rivals multiply it, up to a limit.
 PATIENCE = 4
 MOST_IDLE = 384
+# With any rival it is at least this: even two states can share out the categories in many ways.
+LEAST_IDLE = 128
+# Starts that drop out leave no rival on record, so it also holds unless this share is at the best.
+MAJORITY = 0.6
 # It goes on this many times as long for a maximum that is not confirmed, and so hard to find.
 UNCONFIRMED = 3
 # No new round of moves begins past this much work, which is some seconds on one core; or, if there
