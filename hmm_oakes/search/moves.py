@@ -68,8 +68,8 @@ def _divide(
     tally, pair = tally.take(np.append(np.arange(tally.k), state)), [state, tally.k]
     tally.weights[:, pair] *= np.column_stack([1 - share, share])
     size = np.clip(_shares(tally.weights[:, pair].sum(axis=0))[1], 0.02, 0.98)
-    shape = 2 * rng.choice(evenness) * np.array([size, 1 - size])
-    entering, leaving = rng.beta(*shape, tally.k + 1), rng.beta(*shape, tally.k)
+    a, b = 2 * rng.choice(evenness) * np.array([size, 1 - size])
+    entering, leaving = rng.beta(a, b, tally.k + 1), rng.beta(a, b, tally.k)
     staying = tally.moves[state, state]
     tally.initial[pair] *= [1 - entering[-1], entering[-1]]
     tally.moves[:, pair] *= np.column_stack([1 - entering[:-1], entering[:-1]])
