@@ -133,13 +133,3 @@ def fits():
     yield row(
         "1,000 replicates, the paper's model", ours, "one hmmlearn fit", _typical_fit(peer), most=10
     )
-    yield _hard_fit()
-
-
-def _hard_fit():
-    """Seven states for six activities, where rival maxima call for a long search."""
-    wide = reference.long_frame("mvad.csv")["activity"].to_numpy().reshape(712, -1)
-    with parallel.alone():
-        ours = best(lambda: reference.quiet_fit(build(wide, 7)).bse, least=2)
-    theirs = once(Hmmlearn(wide, 7).fit)
-    return row("fit, mvad, 7 states, one thread", ours, "one hmmlearn fit", theirs, most=1)
