@@ -1,5 +1,6 @@
 """The model, in statsmodels' vocabulary."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .components.fixed import read_fixed
-from .components.parameters import Structure, check_states
+from .components.structure import Links, Structure, check_states
 from .data.dataset import Dataset, Schema
 from .data.door import as_frame
 from .data.frames import KEYS, read_frame
@@ -27,18 +28,18 @@ from .results import HiddenMarkovResults
 from .storage import state
 
 
-def _free_states(k_states: int, link: str, fixed_probs: Any) -> int:
+def _free_states(k_states: int, links: Links, fixed_probs: Any) -> int:
     k_states = check_states(k_states)
-    return k_states if link == "multinomial" and fixed_probs is None else 1
+    return k_states if links.are_tables and fixed_probs is None else 1
 
 
 def _problem(
-    schema: Schema, data: Dataset, k_states: int, initial: Any, link: str, fixed_probs: Any
+    schema: Schema, data: Dataset, k_states: int, initial: Any, links: Links, fixed_probs: Any
 ) -> Problem:
     fixed = read_fixed(fixed_probs, k_states, schema.items, schema.categories)
-    stationary = initial == "stationary"
+    families, stationary = links.names(schema.items), initial == "stationary"
     structure = Structure(
-        k_states, schema.items, schema.categories, schema.bases, link, stationary, fixed
+        k_states, schema.items, schema.categories, schema.bases, families, stationary, fixed
     )
     return Problem(schema, structure, data)
 
@@ -71,8 +72,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         default covariance.
     initial : {"free", "stationary"}
         Whether the initial law has its own parameters or follows from the transitions.
-    link : {"multinomial", "ordinal"}
-        A logit for each category and state, or cumulative logits with shared thresholds.
+    link : {"multinomial", "ordinal"} or dict
+        A logit for each category and state, or cumulative logits with shared thresholds. A dict
+        gives the link by item, and those left out are multinomial.
     fixed_probs : dict, optional
         Tables under ``"emission"``, ``"initial"`` or ``"transition"``, with NaN where free.
     time_step : number, str or Timedelta, optional
@@ -108,7 +110,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         freq_weights: Any = None,
         sampling_weights: Any = None,
         initial: str | None = "free",
-        link: str = "multinomial",
+        link: str | Mapping[str, str] = "multinomial",
         fixed_probs: Any = None,
         time_step: Any = None,
         missing: str = "raise",
@@ -117,6 +119,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         check_choice(
             "initial (formulas belong in from_formula)", initial or "free", ["free", "stationary"]
         )
+        links = Links(link)
         schema, data = read_data(
             endog,
             {"emission": exog, "initial": exog_initial, "transition": exog_transition},
@@ -128,10 +131,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             time_step=time_step,
             missing=missing,
             missing_values=missing_values,
-            ordinal=link == "ordinal",
-            free_states=_free_states(k_states, link, fixed_probs),
+            ordered=links.is_ordered,
+            free_states=_free_states(k_states, links, fixed_probs),
         )
-        self._attach(_problem(schema, data, k_states, initial, link, fixed_probs))
+        self._attach(_problem(schema, data, k_states, initial, links, fixed_probs))
 
     @classmethod
     def from_formula(
@@ -148,7 +151,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         categories: Any = None,
         freq_weights: Any = None,
         sampling_weights: Any = None,
-        link: str = "multinomial",
+        link: str | Mapping[str, str] = "multinomial",
         fixed_probs: Any = None,
         time_step: Any = None,
         missing: str = "raise",
@@ -181,7 +184,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             else patsy.EvalEnvironment.capture(eval_env or 0, 1)
         )
         keyword = isinstance(initial, str) and initial in ("free", "stationary")
-        frame = as_frame(data)
+        frame, links = as_frame(data), Links(link)
         schema, dataset = read_frame(
             formula,
             frame,
@@ -193,10 +196,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             time_step=time_step,
             missing=missing,
             missing_values=missing_values,
-            ordinal=link == "ordinal",
-            free_states=_free_states(k_states, link, fixed_probs),
+            ordered=links.is_ordered,
+            free_states=_free_states(k_states, links, fixed_probs),
         )
-        problem = _problem(schema, dataset, k_states, initial, link, fixed_probs)
+        problem = _problem(schema, dataset, k_states, initial, links, fixed_probs)
         problem.frame = frame
         return cls._of(problem)
 
@@ -237,13 +240,13 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     def start_params(self) -> pd.Series:
         """The first of the default starts: a chain that persists, with distinct states."""
         x = first_start(self._problem.likelihood)
-        return pd.Series(self._problem.parameters.to_params(x), self.param_names)
+        return pd.Series(self._problem.parameters.coordinates.to_params(x), self.param_names)
 
     def _x(self, params: Any) -> Array:
         if not self._possible:
             check_possible(self._problem)
             self._possible = True
-        return self._problem.parameters.read(params)
+        return self._problem.parameters.coordinates.read(params)
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at any parameters."""
@@ -267,7 +270,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         likelihood = self._problem.likelihood
         with one_blas_thread:
             at = checked(self._problem, likelihood.expect(self._x(params)))
-            return self._problem.parameters.slopes_in_params(likelihood.score(at))
+            return self._problem.parameters.coordinates.slopes_in_params(at.score)
 
     def score_obs(self, params: Any) -> Array:
         """The exact gradient of `loglikeobs`: (occasions, parameters)."""
@@ -277,10 +280,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
     def oakes_terms(self, params: Any) -> tuple[Array, Array]:
         """The complete and the missing information, with ``-hessian == complete - missing``."""
-        problem, convert = self._problem, self._problem.parameters.curvature_in_params
+        problem, convert = self._problem, self._problem.parameters.coordinates.curvature_in_params
         with one_blas_thread:
             at, missing = problem.oakes.moments(self._x(params))
-            return convert(problem.likelihood.complete(checked(problem, at))), convert(missing)
+            return convert(checked(problem, at).complete), convert(missing)
 
     def hessian(self, params: Any) -> Array:
         """The exact Hessian of the log-likelihood, by the Oakes identity."""
@@ -403,7 +406,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         Series or DataFrame
             Wide if the data were wide; otherwise long, with a column for each item.
         """
-        x = self._problem.parameters.read(params)
+        x = self._problem.parameters.coordinates.read(params)
         drawn = simulation.simulate(self._problem, x, n_sequences, n_periods, as_generator(rng))
         return drawn if return_states else drawn[0]
 

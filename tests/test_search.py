@@ -39,10 +39,10 @@ def test_a_batch_equals_its_points_one_by_one(config, part, monkeypatch):
     likelihood = config.model(config.frame(40, 5))._problem.likelihood
     points = np.random.default_rng(0).normal(size=(11, likelihood.parameters.size))
     together = batch.BatchLikelihood(likelihood)
-    values, scores, *counts = together.evaluate(points, together.workspace(), totals=True)
+    values, scores, *counts = together.evaluate(points, totals=True)
     for i, at in enumerate(map(likelihood.expect, points)):
         assert values[i] == pytest.approx(at.llf, rel=1e-12)
-        assert_allclose(scores[i], likelihood.score(at), atol=1e-10)
+        assert_allclose(scores[i], at.score, atol=1e-10)
         for found, expected in zip(counts, at.counts, strict=True):
             assert_allclose(found[i], expected.sum(axis=2), atol=1e-10)
 
@@ -55,7 +55,7 @@ def test_a_batch_does_not_underflow(shape):
         batch.BatchLikelihood(model._problem.likelihood),
     )
     points = np.random.default_rng(1).normal(size=(2, model.k_params))
-    values = together.evaluate(points, together.workspace())[0]
+    values = together.evaluate(points)[0]
     assert_allclose(values, [likelihood.loglike(x) for x in points], rtol=1e-12)
 
 

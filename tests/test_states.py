@@ -160,7 +160,7 @@ def test_of_equal_maxima_the_levels_agree(options):
     )
     assert (means[2] > means[0] + 0.5).all()
     x = mirrored_level(res, exchangeable_levels(model._problem))
-    start = model._problem.parameters.to_params(x)
+    start = model._problem.parameters.coordinates.to_params(x)
     assert model.loglike(start) == pytest.approx(res.llf, abs=1e-8)
     assert np.abs(start - res.params).max() > 1
     assert_allclose(

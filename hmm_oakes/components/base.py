@@ -1,48 +1,67 @@
 """What the initial law, the transitions and the emissions have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-
-import numpy as np
+from typing import Literal, NamedTuple
 
 from ..kernels.arrays import Array
 
-# Numbers in a temporary array, when rows are taken a slice at a time.
-_SLICE = 1 << 19
+# Minus the Hessian of Q; its expectation given the counts' totals, which is never negative; and
+# the counts' sum of outer products of gradients.
+Matrix = Literal["curvature", "fisher", "outer"]
 
 
-def row_slices(n_rows: int, numbers_per_row: int) -> Iterator[slice]:
-    """Slices of rows that keep temporary arrays small."""
-    size = max(_SLICE // max(numbers_per_row, 1), 1)
-    return (slice(start, start + size) for start in range(0, n_rows, size))
+class Cases(NamedTuple):
+    """Weighted outcomes at the rows of a whitened design. Q sums their weighted log densities.
+
+    Either ``weights`` counts every outcome at every row, as (groups, outcomes, rows). Or each case
+    has its own row and ``responses``, and ``weights`` is (states, 1, cases).
+    """
+
+    z: Array
+    weights: Array
+    rows: Array | None = None
+    responses: Array | None = None  # (items, cases), NaN where missing
+    laws: Array | None = None  # (groups, outcomes, cases) to stand in for the model's own
+
+    @property
+    def size(self) -> int:
+        """The number of cases."""
+        return len(self.z if self.rows is None else self.rows)
+
+    def design(self, block: slice) -> Array:
+        """The design at some cases."""
+        return self.z[block] if self.rows is None else self.z.take(self.rows[block], axis=0)
 
 
 class Component(ABC):
     """Several probability laws (*groups*) over the same outcomes, at each row of a design.
 
     A group is a state's responses to one item, the moves out of one state, or the initial law.
-    Probabilities and counts have the shape (groups, outcomes, rows). ``x`` is the whole
-    parameter vector in whitened coordinates, and ``z`` a whitened design. Derivatives come by
-    group, and ``columns[group]`` says to which parameters they belong, or -1 to none.
+    ``x`` is the whole parameter vector in whitened coordinates, and ``z`` a whitened design.
+    Derivatives come by group, and ``columns[group]`` says to which parameters they belong, or -1 to
+    none.
     """
 
     columns: Array  # (groups, width)
     fixed: Array  # (groups, outcomes) probabilities that no parameter moves; NaN elsewhere
+    is_canonical = False  # `curvature` and `fisher` are the same
 
     @abstractmethod
     def probs(self, x: Array, z: Array) -> Array:
-        """The probabilities."""
+        """The probabilities: (groups, outcomes, rows)."""
 
     @abstractmethod
-    def gradients(self, x: Array, z: Array, probs: Array, outcome: Array) -> Array:
-        """Gradients of the log-probability of ``outcome[row, group]``: (rows, groups, width).
-
-        An outcome of -1 has a gradient of zero.
-        """
+    def scores(self, x: Array, cases: Cases) -> Array:
+        """The gradient of Q: (groups, width)."""
 
     @abstractmethod
-    def curvature(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
-        """Minus the Hessian of ``sum(counts * log(probs))``: (groups, width, width)."""
+    def matrix(self, kind: Matrix, x: Array, cases: Cases) -> Array:
+        """Second moments of Q: (groups, width, width)."""
+
+    @abstractmethod
+    def write_gradients(self, x: Array, cases: Cases, place: Array, out: Array) -> None:
+        """Write each case's share of `scores` to its row of ``out``, at the positions ``place``
+        (groups, width) that are not negative. The cases have responses."""
 
     @abstractmethod
     def set_probs(self, x: Array, probs: Array) -> None:
@@ -52,62 +71,38 @@ class Component(ABC):
     def relabel(self, x: Array, order: Array, other: "Component", out: Array) -> None:
         """Write to ``out`` the parameters of ``other``, whose state i is ``order[i]`` here."""
 
-    def batch(self, x: Array) -> "Batch":
-        """The component at each column of ``x``. Overriding this only makes the search faster."""
-        return Batch(self, x)
-
-    def _each_cell(
-        self, x: Array, z: Array, probs: Array, counts: Array
-    ) -> Iterator[tuple[Array, Array]]:
-        """Gradients (groups, cells, width) with their counts (groups, cells), part by part."""
-        outcomes = np.flatnonzero(counts.any(axis=(0, 2)))
-        for part in row_slices(len(z) * bool(len(outcomes)), self.columns.size * len(outcomes)):
-            rows = np.arange(len(z))[part]
-            rows, outcome = np.tile(rows, len(outcomes)), np.repeat(outcomes, len(rows))
-            which = np.repeat(outcome[:, None], len(counts), axis=1)
-            gradients = self.gradients(x, z[rows], probs[:, :, rows], which)
-            yield gradients.transpose(1, 0, 2), counts[:, outcome, rows]
-
-    def scores(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
-        """The gradient of ``sum(counts * log(probs))``: (groups, width)."""
-        out = np.zeros(self.columns.shape)
-        for gradients, weights in self._each_cell(x, z, probs, counts):
-            out += (weights[:, None, :] @ gradients)[:, 0]
-        return out
-
-    def outer(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
-        """The counts' sum of outer products of gradients: (groups, width, width)."""
-        out = np.zeros((*self.columns.shape, self.columns.shape[1]))
-        for gradients, weights in self._each_cell(x, z, probs, counts):
-            out += gradients.transpose(0, 2, 1) @ (gradients * weights[:, :, None])
-        return out
-
-    def fisher(self, x: Array, z: Array, probs: Array, counts: Array) -> Array:
-        """The curvature to be expected from the counts' totals. It is never negative."""
-        return self.outer(x, z, probs, probs * counts.sum(axis=1, keepdims=True))
+    @abstractmethod
+    def batch(self, x: Array, totals: bool = False) -> "Batch":
+        """The component at each column of ``x``; with ``totals``, adding up the counts too."""
 
 
-class Batch:
-    """A component at several parameter vectors, the *lanes*, on one design after another.
+class Batch(ABC):
+    """A component at eight parameter vectors, the *lanes*, on one design after another.
 
-    Probabilities and counts have the shape (rows, groups, outcomes, lanes).
+    Probabilities and counts are (rows, groups, outcomes, lanes), and rows fill whole tiles.
     """
 
-    def __init__(self, component: Component, x: Array) -> None:
-        self._component, self._x = component, x
-        self._scores = np.zeros((*component.columns.shape, x.shape[1]))
+    totals: Array  # (groups, outcomes, lanes), or empty
 
+    @abstractmethod
     def write_probs(self, z: Array, out: Array) -> None:
         """Write the probabilities to ``out``."""
-        for lane, x in enumerate(self._x.T):
-            out[..., lane] = self._component.probs(x, z).transpose(2, 0, 1)
 
+    @abstractmethod
     def add_counts(self, z: Array, probs: Array, counts: Array) -> None:
-        """Add to the gradient of ``sum(counts * log(probs))``."""
-        for lane, x in enumerate(self._x.T):
-            arrays = (own[..., lane].transpose(1, 2, 0) for own in (probs, counts))
-            self._scores[..., lane] += self._component.scores(x, z, *arrays)
+        """Add to the gradient of Q."""
 
+    @abstractmethod
     def scores(self) -> Array:
         """That gradient: (groups, width, lanes)."""
-        return self._scores
+
+
+def reorder(role: str, table: Array, order: Array, k: int | None = None) -> Array:
+    """A component's (groups, outcomes, ...) table, with state ``order[i]`` as state ``i``.
+
+    ``order`` may repeat or leave out some of the table's ``k`` states.
+    """
+    if role == "emission":
+        rest = table.shape[1:]
+        return table.reshape(-1, k or len(order), *rest)[:, order].reshape(-1, *rest)
+    return table[:, order] if role == "initial" else table[order][:, order]

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple
 from ..parallel import one_blas_thread
 
 INTERCEPT = "Intercept"
-ROLES = ("emission", "initial", "transition")  # the components, in the order of the parameters
+ROLES = Triple._fields  # the components, in the order of the parameters
 # A column is collinear if all but this share of its length lies in the columns before it.
 _COLLINEAR = 1e-11
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, triple
 from .basis import ROLES, Basis
 from .clock import Clock
 from .covariates import Recipe
@@ -107,6 +107,6 @@ class Dataset:
             origin if len(origin) else np.zeros(len(self.lengths), np.int32),
             codes("transition"),
             codes("emission"),
-            tuple(schema.bases[c].whiten(self.designs[c].matrix) for c in ROLES),
-            tuple(self.usage(c) for c in ROLES),
+            triple(schema.bases[c].whiten(self.designs[c].matrix) for c in ROLES),
+            triple(self.usage(c) for c in ROLES),
         )

@@ -1,5 +1,6 @@
 """From the caller's arguments to a `Dataset`."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -68,7 +69,7 @@ def _code_responses(
     keep: Array | None,
     declared: list[Any],
     missing_values: dict[str, list[Any]],
-    ordinal: bool,
+    ordered: Callable[[str], bool],
 ) -> tuple[Array, list[list[Any]]]:
     layout = responses.layout
     rows = None if keep is None else np.flatnonzero(keep)
@@ -80,7 +81,7 @@ def _code_responses(
         code_item(
             item, column if keep is None else column[keep], labels, missing_values.get(item),
             partial(declaring, missing_values, responses.items, item),
-            ordinal, place,
+            ordered(item), place,
         )
         for item, column, labels in zip(responses.items, responses.columns, declared, strict=True)
     ]  # fmt: skip
@@ -115,7 +116,7 @@ def read_data(
     time_step: Any = None,
     missing: str = "raise",
     missing_values: Any = None,
-    ordinal: bool = False,
+    ordered: Callable[[str], bool] = lambda item: False,
     time_name: Any = None,
     long: bool = False,
     free_states: int = 1,
@@ -164,7 +165,7 @@ def read_data(
     no_response = read_missing_values(missing_values, responses.items, earlier)
     if like is None:
         check_declared(responses.items, declared, no_response)
-    codes, labels = _code_responses(responses, keep, declared, no_response, ordinal)
+    codes, labels = _code_responses(responses, keep, declared, no_response, ordered)
     if not any(declared):
         check_edge_rows(layout, codes)
     n_logits = {

@@ -5,12 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple, triple
 from ..kernels.batch_smoothing import Tree
 from ..kernels.duplicates import distinct_rows, distinct_runs, gather_runs
 from ..kernels.partition import Partition
 
 _NONE = np.zeros(0, np.int32)
+# Steps in a task that builds its own tables of the moves, which then stay in the cache.
+_OWN_TABLES = 4096
+NO_DESIGNS = Triple(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 1)))
+NO_USAGE = Triple(np.ones(1), np.ones(1), np.ones(1))
 
 
 def observed_lengths(answered: Array, offsets: Array) -> Array:
@@ -47,8 +51,8 @@ class Sample:
     move: Array  # (steps,) row of the transition design; empty without covariates
     symbol_codes: Array  # (symbols, items)
     symbol_rows: Array  # (symbols,) row of the emission design
-    designs: tuple[Array, ...]  # whitened distinct rows: emission, initial, transition
-    usage: tuple[Array, ...]  # the share of each of those rows in averages over the sample
+    designs: Triple[Array]  # whitened distinct rows
+    usage: Triple[Array]  # the share of each of those rows in averages over the sample
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -59,14 +63,32 @@ class Sample:
             own = np.require(value, None, ["W", "E"]) if isinstance(value, np.ndarray) else value
             setattr(self, name, own)
 
+    @property
+    def has_own_moves(self) -> bool:
+        """Whether there are many rows of the transition design, and few steps share one."""
+        n_rows = len(self.designs.transition)
+        return n_rows > _OWN_TABLES and 4 * n_rows > len(self.symbol)
+
+    @property
+    def has_own_responses(self) -> bool:
+        """Whether most rows of the emission design have one symbol, which makes a table of all
+        outcomes wasteful."""
+        n_rows = len(self.designs.emission)
+        return n_rows > 1 and 2 * n_rows > len(self.symbol_rows)
+
+    @cached_property
+    def responses(self) -> Array:
+        """The symbols as the families take them: (items, symbols), with NaN where missing."""
+        return np.ascontiguousarray(np.where(self.symbol_codes < 0, np.nan, self.symbol_codes).T)
+
     @cached_property
     def partition(self) -> Partition:
         """The sequences cut into tasks for the E-step."""
-        return self.cut()
+        return self.cut(_OWN_TABLES if self.has_own_moves else None)
 
     def cut(self, most_steps: int | None = None) -> Partition:
         """The sequences cut into tasks of at most about ``most_steps``."""
-        sizes = (len(self.designs[1]), len(self.designs[2]), len(self.symbol_rows))
+        sizes = triple(map(len, self.designs))._replace(emission=len(self.symbol_rows))
         arrays = (self.offsets, self.origin, self.weight, self.symbol, self.move)
         return Partition(*arrays, sizes, most_steps)
 
@@ -75,7 +97,7 @@ class Sample:
         """The weighted count of each symbol."""
         counts = np.zeros(len(self.symbol_rows))
         for task in self.partition.tasks:
-            pieces, rows = task.pieces, task.rows[2]
+            pieces, rows = task.pieces, task.rows.emission
             weights = np.repeat(pieces.weight, np.diff(pieces.bounds))
             counts[rows] += np.bincount(pieces.symbol, weights, len(counts[rows]))
         return counts
@@ -138,15 +160,14 @@ class Sample:
             return used if len(used) else np.zeros(1, int), new.astype(np.int32)
 
         symbols, symbol = renumber(self.symbol)
-        used, codes = zip(
+        used, (row, origin, move) = zip(
             *map(renumber, (self.symbol_rows[symbols], self.origin, self.move)), strict=True
         )
         usage = [own[rows] + 1e-300 for own, rows in zip(self.usage, used, strict=True)]
         return Sample(
-            self.offsets, self.weight, codes[1], symbol, codes[2],
-            self.symbol_codes[symbols], codes[0],
-            tuple(z[rows] for z, rows in zip(self.designs, used, strict=True)),
-            tuple(own / own.sum() for own in usage),
+            self.offsets, self.weight, origin, symbol, move, self.symbol_codes[symbols], row,
+            triple(z[rows] for z, rows in zip(self.designs, used, strict=True)),
+            triple(own / own.sum() for own in usage),
         )  # fmt: skip
 
     def reweighted(self, weight: Array) -> "Sample":
@@ -162,7 +183,7 @@ class Sample:
         """
         starts = self.offsets[:-1]
         kind, first = distinct_runs(self.symbol, starts, lengths)
-        if len(self.move) or len(self.designs[1]) > 1:
+        if len(self.move) or len(self.designs.initial) > 1:
             moves = distinct_runs(self.move, starts, lengths)[0] if len(self.move) else kind
             kind, first = distinct_rows(np.column_stack([kind, moves, self.origin]))
         order = np.argsort(lengths[first], kind="stable")
@@ -177,8 +198,7 @@ class Sample:
         kind, first = distinct_rows(self.symbol_codes)
         plain = Sample(
             self.offsets, self.weight, np.zeros_like(self.origin), kind[self.symbol], _NONE,
-            self.symbol_codes[first], np.zeros(len(first), np.int32),
-            (np.ones((1, 1)),) * 3, (np.ones(1),) * 3,
+            self.symbol_codes[first], np.zeros(len(first), np.int32), NO_DESIGNS, NO_USAGE,
         )  # fmt: skip
         return plain.distinct(np.diff(self.offsets))[0]
 
@@ -195,12 +215,12 @@ class Panel:
     origin: Array
     move: Array  # empty without covariates
     row: Array  # (steps,) row of the emission design; empty without covariates
-    designs: tuple[Array, ...]
-    usage: tuple[Array, ...]
+    designs: Triple[Array]
+    usage: Triple[Array]
 
     def _symbols(self) -> tuple[Array, Array, Array]:
         """Each step's symbol, and each symbol's codes and emission row."""
-        shape = [len(self.designs[0]), *(self.n_categories + 1).tolist()]
+        shape = [len(self.designs.emission), *(self.n_categories + 1).tolist()]
         if len(shape) > 9 or np.prod(shape, dtype=float) > 1024:
             rows = self.row if len(self.row) else np.zeros(len(self.codes), np.int32)
             table = np.column_stack([rows, self.codes])

@@ -1,22 +1,26 @@
 """The likelihood at a batch of points in one pass over the data, for climbing from many starts."""
 
+import itertools
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..components.parameters import Parameters
 from ..data.sample import Sample
-from ..kernels.arrays import Array, aligned_zeros
+from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
-from ..kernels.batch_smoothing import Cells, Room, batch_e_step
+from ..kernels.batch_smoothing import Room, Tree, batch_e_step
+from ..kernels.tiles import ROWS
+from ..parallel import thread_map
 from .likelihood import Likelihood
 
 # Probabilities in the tables of one part of a sample: about what the processor's cache holds.
 _PART = 10_000
-
-# Working arrays, and for each part of the sample its probabilities and counts.
-Workspace = tuple[Room, list[list[Cells]]]
+# The least work, in multiplications for one point, that is worth handing to another thread; and
+# the most such shares in one pass.
+_SHARE, _MOST_SHARES = 2_000_000, 8
 
 
 def table_size(parameters: Parameters, sample: Sample) -> int:
@@ -32,82 +36,148 @@ def recursion_cost(k: int, sample: Sample) -> int:
     return steps * (3 * k * k + 8 * k + 16) + 30 * len(tree.weight) + 6 * k * tree.symbol_codes.size
 
 
-def new_room(k: int, samples: list[Sample]) -> Room:
-    """Working arrays that suit any of some samples."""
-    trees = [sample.tree for sample in samples]
-    table, tally = aligned_zeros(2, max(len(tree.symbol_rows) for tree in trees), k, BATCH)
+def _cost(parameters: Parameters, sample: Sample) -> int:
+    pairs = zip(parameters.real, sample.designs, strict=True)
+    laws = sum(real.size * (30 * len(z) + 3 * z.size) for real, z in pairs)
+    return int(laws + recursion_cost(parameters.k, sample))
+
+
+def new_room(k: int, trees: list[Tree]) -> Room:
+    """Working arrays that suit any of some trees."""
+    table, tally = aligned_zeros(2, max(len(tree.symbol_rows) for tree in trees) + ROWS, k, BATCH)
     trace = aligned_zeros(max(int(tree.lengths.max()) for tree in trees), k + 2, BATCH)
     back = aligned_zeros(max(int(tree.shared.max()) for tree in trees) + 2, k, BATCH)
     return Room(table, tally, trace, back, np.zeros(BATCH))
 
 
+def _whole_tiles(rows: Array, filler: float = 0.0) -> Array:
+    return np.concatenate([rows, np.full((-len(rows) % ROWS, *rows.shape[1:]), filler)])
+
+
+class _Part(NamedTuple):
+    """Some sequences with their designs. If ``responses`` is given, a row is a symbol."""
+
+    tree: Tree
+    designs: Triple[Array]
+    responses: Array | None
+    symbol_weight: Array
+
+    @classmethod
+    def of(cls, sample: Sample, own_responses: bool) -> "_Part":
+        designs, responses = sample.designs, None
+        if own_responses:
+            designs = designs._replace(emission=designs.emission[sample.symbol_rows])
+            responses = np.ascontiguousarray(_whole_tiles(sample.responses.T, np.nan).T)
+        designs = triple(map(_whole_tiles, designs))
+        return cls(sample.tree, designs, responses, _whole_tiles(sample.symbol_weight))
+
+
+class _Workspace:
+    """Working arrays for one thread, with views of them that suit each part."""
+
+    def __init__(self, parameters: Parameters, parts: list[_Part]) -> None:
+        rows = np.array([[len(z) for z in part.designs] for part in parts])
+        pairs = zip(rows.max(axis=0).tolist(), parameters.real, strict=True)
+        shared = [aligned_zeros(2, n, *real.shape, BATCH) for n, real in pairs]
+        self.room = new_room(parameters.k, [part.tree for part in parts])
+        self.tables = [
+            [triple(t[i, :n] for t, n in zip(shared, own, strict=True)) for i in (0, 1)]
+            for own in rows
+        ]
+
+
 class BatchLikelihood:
-    """Serves any model, through its components' ``batch``."""
+    """Serves any model, through its components' ``batch``. Several threads may use it at once."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.parameters, self.sample = likelihood.parameters, likelihood.sample
-        columns, size = self.parameters.flat_columns, self.parameters.size
+        columns, size = self.parameters.derivatives.flat_columns, self.parameters.size
         entries = (np.ones(len(columns)), (columns, np.arange(len(columns))))
         self._by_parameter = sparse.csr_array(entries, (size + 1, len(columns)))[:size]
+        self._idle: list[_Workspace] = []
 
-    @cached_property
-    def parts(self) -> list[Sample]:
-        """The sample, cut up if nearly every sequence brings its own rows of covariates."""
-        sample, size = self.sample, table_size(self.parameters, self.sample)
-        if size < 4 * _PART:
-            return [sample]
-        tree = sample.tree
-        part = np.cumsum(tree.lengths) * (size // _PART) // (len(sample.symbol) + 1)
+    def __getstate__(self) -> dict[str, object]:
+        return {name: vars(self)[name] for name in ("parameters", "sample", "_by_parameter")} | {
+            "_idle": []
+        }
+
+    def _cut(self, n_parts: int) -> list[Sample]:
+        sample, tree = self.sample, self.sample.tree
+        part = np.cumsum(tree.lengths) * n_parts // (len(sample.symbol) + 1)
         runs = np.split(np.arange(len(part)), np.flatnonzero(np.diff(part)) + 1)
-        parts = [
+        return [
             sample.runs(tree.starts[i], tree.lengths[i], tree.weight[i], tree.origin[i]).compacted()
             for i in runs
         ]
-        repeated = sum(table_size(self.parameters, own) for own in parts) > 2 * size
-        return [sample] if repeated and size < 100 * _PART else parts
+
+    @cached_property
+    def _samples(self) -> list[Sample]:
+        """The sample, cut up for the cache and for threads, unless the parts would all need the
+        same rows of covariates."""
+        parameters, size = self.parameters, table_size(self.parameters, self.sample)
+        whole = _cost(parameters, self.sample)
+        shares = min(whole // _SHARE // 2 * 2, _MOST_SHARES)
+        for n_parts in (size // _PART, shares, 2):
+            if n_parts >= (4 if n_parts > shares else 2):
+                parts = self._cut(max(n_parts, shares) if n_parts > 2 else n_parts)
+                if size > 100 * _PART or sum(_cost(parameters, own) for own in parts) < 1.2 * whole:
+                    return parts
+        return [self.sample]
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        return [_Part.of(own, self.sample.has_own_responses) for own in self._samples]
 
     @cached_property
     def cost(self) -> int:
         """The work for one point, in multiplications."""
-        parameters, work = self.parameters, 0
-        for part in self.parts:
-            pairs = zip(parameters.real, part.designs, strict=True)
-            work += sum(real.size * (30 * len(z) + 3 * z.size) for real, z in pairs)
-            work += recursion_cost(parameters.k, part)
-        return work
+        return sum(_cost(self.parameters, own) for own in self._samples)
 
-    def workspace(self) -> Workspace:
-        """Working arrays for `evaluate`. Each thread needs its own."""
-        rows = np.array([[len(z) for z in part.designs] for part in self.parts])
-        pairs = zip(rows.max(axis=0).tolist(), self.parameters.real, strict=True)
-        shared = [aligned_zeros(2, n, *real.shape, BATCH) for n, real in pairs]
-        tables = [
-            [Cells(*(table[i, :n] for table, n in zip(shared, own, strict=True))) for i in (0, 1)]
-            for own in rows
-        ]
-        return new_room(self.parameters.k, self.parts), tables
+    @cached_property
+    def shares(self) -> list[Array]:
+        """The parts that a thread takes at a time."""
+        n = np.clip(self.cost // _SHARE // 2 * 2, 1, min(len(self._parts), _MOST_SHARES))
+        return np.array_split(np.arange(len(self._parts)), n)
 
-    def _one_batch(self, x: Array, workspace: Workspace, totals: bool) -> list[Array]:
-        parameters, (room, tables) = self.parameters, workspace
-        batches = [component.batch(x) for component in parameters.components]
-        loglike = np.zeros(BATCH)
-        sums = [np.zeros((*real.shape, BATCH)) for real in parameters.real * totals]
-        for part, (probs, counts) in zip(self.parts, tables, strict=True):
-            for batch, z, out in zip(batches, part.designs, probs, strict=True):
+    def _pass(self, x: Array, share: Array, totals: bool, work: _Workspace) -> list[Array]:
+        components, room, loglike = self.parameters.components, work.room, np.zeros(BATCH)
+        emission = self.parameters.emission.batch(x, totals)
+        batches = [emission, *(component.batch(x, totals) for component in components[1:])]
+        for i in share.tolist():
+            (tree, designs, responses, weight), (probs, counts) = self._parts[i], work.tables[i]
+            for batch, z, out in zip(batches, designs, probs, strict=True):
                 batch.write_probs(z, out)
-            batch_e_step(part.tree, probs, counts, room)
+            arrays: list[tuple[Array, ...]] = list(zip(designs, probs, counts, strict=True))
+            if responses is not None:
+                emission.write_densities(probs.emission, responses, weight, room.table, loglike)
+                arrays[0] += (responses, room.tally)
+                probs, counts = (own._replace(emission=own.emission[:0]) for own in (probs, counts))
+            batch_e_step(tree, probs, counts, room)
             loglike += room.loglike
-            for batch, *arrays in zip(batches, part.designs, probs, counts, strict=True):
-                batch.add_counts(*arrays)
-            for total, own in zip(sums, counts, strict=False):
-                total += own.sum(axis=0)
+            for batch, own in zip(batches, arrays, strict=True):
+                batch.add_counts(*own)
         scores = np.concatenate([batch.scores().reshape(-1, BATCH) for batch in batches])
-        return [loglike, self._by_parameter @ scores, *sums]
+        return [loglike, self._by_parameter @ scores, *(b.totals for b in batches if totals)]
 
-    def evaluate(self, points: Array, workspace: Workspace, totals: bool = False) -> list[Array]:
+    def evaluate(self, points: Array, totals: bool = False) -> list[Array]:
         """For each row of ``points``: the log-likelihood, its gradient and, if asked for, each
         component's expected counts (groups, outcomes) over all rows of covariates."""
-        n = len(points)
+
+        def run(job: tuple[Array, Array]) -> list[Array]:
+            try:
+                work = self._idle.pop()
+            except IndexError:
+                work = _Workspace(self.parameters, self._parts)
+            found = self._pass(job[0].T, job[1], totals, work)
+            self._idle.append(work)
+            return found
+
+        n, n_shares = len(points), len(self.shares)
         padded = points[np.arange(n + -n % BATCH) % n].reshape(-1, BATCH, points.shape[1])
-        found = zip(*(self._one_batch(x.T, workspace, totals) for x in padded), strict=True)
-        return [np.moveaxis(np.concatenate(own, axis=-1), -1, 0)[:n] for own in found]
+        jobs = list(itertools.product(padded, self.shares))
+        found = thread_map(run, jobs) if n_shares > 1 else map(run, jobs)
+        out = []
+        for own in zip(*found, strict=True):
+            sums = [sum(own[i + 1 : i + n_shares], own[i]) for i in range(0, len(own), n_shares)]
+            out.append(np.moveaxis(np.concatenate(sums, axis=-1), -1, 0)[:n])
+        return out

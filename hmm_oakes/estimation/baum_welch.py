@@ -1,11 +1,13 @@
 """Running the compiled Baum-Welch iterations, for models whose M-step is a ratio of counts."""
 
+from typing import cast
+
 import numpy as np
 
-from ..components.logit import Logit
-from ..kernels.arrays import Array, aligned_zeros
+from ..components.parameters import Parameters
+from ..families import Multinomial
+from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
-from ..kernels.batch_smoothing import Cells
 from ..kernels.baum_welch import Progress, Workspace, baum_welch
 from .batch import new_room, recursion_cost
 from .likelihood import Likelihood
@@ -15,12 +17,17 @@ from .objective import Climb, Watcher
 _WORK_PER_CALL = 2_000_000_000
 
 
+def logits_of(parameters: Parameters) -> list[Multinomial]:
+    """The three tables of a model whose M-step is a ratio of counts."""
+    return [cast(Multinomial, own.families[0][0]) for own in parameters.linear]
+
+
 class BaumWelch:
     """Climbs from many starts at once."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
-        logits = [c for c in likelihood.parameters.components if isinstance(c, Logit)]
+        logits = logits_of(likelihood.parameters)
         self._shapes = [logit.fixed.shape for logit in logits]
         self._fixed = np.concatenate([logit.fixed.ravel() for logit in logits])
         self._sizes = np.concatenate([np.full(*shape) for shape in self._shapes])
@@ -47,12 +54,12 @@ class BaumWelch:
     def _workspace(self) -> Workspace:
         points, stops = aligned_zeros(6, len(self._fixed), BATCH), np.prod(self._shapes, 1).cumsum()
 
-        def cells(flat: Array) -> Cells:
+        def cells(flat: Array) -> Triple[Array]:
             pairs = zip(np.split(flat, stops[:-1]), self._shapes, strict=True)
-            return Cells(*(own.reshape(1, *shape, BATCH) for own, shape in pairs))
+            return triple(own.reshape(1, *shape, BATCH) for own, shape in pairs)
 
         points[2] = 0.5  # idle lanes work on something harmless
-        room = new_room(self.likelihood.parameters.k, [self.likelihood.sample])
+        room = new_room(self.likelihood.parameters.k, [self.likelihood.sample.tree])
         idle = np.full(BATCH, -1)
         return Workspace(
             points, cells(points[0]), cells(points[1]), room, np.ones((5, BATCH)), idle

@@ -1,11 +1,12 @@
 """Finding the probabilities that an estimate has driven to zero."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..components.parameters import Triple
-from ..kernels.arrays import Array
+from ..components.base import Cases
+from ..kernels.arrays import Array, Triple, triple
 from .em import softened
 from .likelihood import Expectation
 from .objective import Objective
@@ -32,12 +33,21 @@ def _null_space(gram: Array) -> tuple[Array, Array]:
     return vectors[:, null], vectors[:, ~null]
 
 
+def _without_dead(probs: Array, visited: Array, dead: Array) -> Array:
+    """Moving the dead cells' probability to their neighbours makes a null space exact."""
+    if not dead.any():
+        return probs
+    lost = (probs * dead).sum(axis=1, keepdims=True)
+    kept = (probs * (visited & ~dead)).sum(axis=1, keepdims=True)
+    return np.ascontiguousarray(probs * ~dead * (1 + visited * lost / (kept + 1e-300)))
+
+
 @dataclass
 class Cells:
     """The state of each (group, outcome, covariate row) of the three components."""
 
-    visited: Triple  # the cell is free, and the data are expected to reach its group and row
-    dead: Triple  # it is visited, but its probability is at zero
+    visited: Triple[Array]  # the cell is free, and the data are expected to reach its group and row
+    dead: Triple[Array]  # it is visited, but its probability is at zero
 
     @classmethod
     def find(cls, objective: Objective, at: Expectation) -> "Cells":
@@ -51,20 +61,20 @@ class Cells:
             visited.append(~_negligible((counts * free).sum(axis=1, keepdims=True), limit) & free)
             rare = probs < 1e-3 * (probs * free).sum(axis=1, keepdims=True)
             dead.append(visited[-1] & rare & _negligible(totals * probs * visited[-1], limit))
-        return cls(tuple(visited), tuple(dead))
+        return cls(Triple(*visited), Triple(*dead))
 
     @property
     def any_dead(self) -> bool:
         """Whether any cell is at zero."""
         return any(dead.any() for dead in self.dead)
 
-    def pulling_away(self, at: Expectation) -> Triple:
+    def pulling_away(self, at: Expectation) -> Triple[Array]:
         """The dead cells that EM would not shrink further, and so may not belong at zero."""
         out = []
         for dead, probs, counts in zip(self.dead, at.probs, at.counts, strict=True):
             fitted = (counts.sum(axis=1, keepdims=True) * probs * dead).sum(axis=2, keepdims=True)
             out.append(dead & ((counts * dead).sum(axis=2, keepdims=True) > 0.9999 * fitted))
-        return tuple(out)
+        return Triple(*out)
 
     def directions(self, objective: Objective, at: Expectation) -> tuple[Array, Array, Array]:
         """Split the objective's free directions into three orthonormal bases.
@@ -72,30 +82,24 @@ class Cells:
         The first moves some living cell, the second only dead cells (it leads to infinity), and
         the third no visited cell at all (an empty state, or a collinear covariate).
         """
-        likelihood = objective.likelihood
-        pairs = list(zip(self.visited, self.dead, strict=True))
+        likelihood, derivatives = objective.likelihood, objective.likelihood.parameters.derivatives
 
-        def gram(probs: Triple, cells: list[Array]) -> Array:
-            counts = tuple(own.astype(float) for own in cells)
-            matrix = likelihood.parameters.matrix
-            return objective.reduce(matrix("outer", at.x, likelihood.sample.designs, probs, counts))
+        def gram(cells: Iterable[Array], laws: Iterable[Array]) -> Array:
+            parts = zip(likelihood.sample.designs, cells, laws, strict=True)
+            cases = [Cases(z, n.astype(float), laws=p) if n.any() else None for z, n, p in parts]
+            return objective.reduce(derivatives.matrix("outer", at.x, cases))
 
-        # Moving the dead cells' probability to their neighbours makes the null space exact.
-        limits = []
-        for probs, (visited, dead) in zip(at.probs, pairs, strict=True):
-            lost = (probs * dead).sum(axis=1, keepdims=True)
-            kept = (probs * (visited & ~dead)).sum(axis=1, keepdims=True)
-            limits.append(probs * ~dead * (1 + visited * lost / (kept + 1e-300)))
-        null, living = _null_space(gram(tuple(limits), [seen & ~dead for seen, dead in pairs]))
+        limits = map(_without_dead, at.probs, self.visited, self.dead)
+        null, living = _null_space(gram(map(np.greater, self.visited, self.dead), limits))
         if not null.size or not self.any_dead:
             return living, null[:, :0], null
-        idle, diverging = _null_space(null.T @ gram(at.probs, list(self.dead)) @ null)
+        idle, diverging = _null_space(null.T @ gram(self.dead, at.probs) @ null)
         return living, null @ diverging, null @ idle
 
 
-def spread_counts(cells: Triple, total: float) -> Triple:
+def spread_counts(cells: Triple[Array], total: float) -> Triple[Array]:
     """Counts that put ``total`` on the marked rows of each group and outcome."""
-    return tuple(total * own / np.maximum(own.sum(axis=2, keepdims=True), 1) for own in cells)
+    return triple(total * own / np.maximum(own.sum(axis=2, keepdims=True), 1) for own in cells)
 
 
 def interior_start(objective: Objective, x: Array) -> Array:

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..components.parameters import Triple
 from ..data.sample import Panel
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple
 from ..kernels.paths import draw_forwards
 from ..limits import MAX_ADDED_STEPS
 from .problem import Problem
@@ -43,7 +42,9 @@ def unit_panel(problem: Problem) -> Panel:
     )
 
 
-def simulate_panel(panel: Panel, probs: Triple, rng: np.random.Generator) -> tuple[Panel, Array]:
+def simulate_panel(
+    panel: Panel, probs: Triple[Array], rng: np.random.Generator
+) -> tuple[Panel, Array]:
     """New responses wherever the panel has one, and the states behind them."""
     codes, states = panel.codes.astype(np.int16, order="C"), np.empty(len(panel.codes), np.int8)
     uniforms = rng.random((len(codes), codes.shape[1] + 1))

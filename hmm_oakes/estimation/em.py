@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..components.parameters import Triple
-from ..kernels.arrays import Array
+from ..components.base import Cases
+from ..kernels.arrays import Array, Triple, triple
 from .baum_welch import BaumWelch
 from .likelihood import Expectation
 from .objective import Climb, Objective, Watcher
@@ -16,46 +16,51 @@ _MOST_COMPILED = 2_000_000
 _LONGEST_MOVE = 4.0
 
 
-def _q(counts: Triple, probs: Triple) -> float:
-    pairs = zip(counts, probs, strict=True)
-    return sum(float((n * np.log(p + 1e-300)).sum()) for n, p in pairs)
+def _q(objective: Objective, x: Array, cases: Triple[Cases]) -> float:
+    """The expected complete-data log-likelihood, less the penalties."""
+    parameters, total = objective.likelihood.parameters, -objective.cost(x)
+    for component, own in zip(parameters.components, cases, strict=True):
+        if own.rows is None or own.responses is None:
+            logs = np.log(component.probs(x, own.z) + 1e-300)
+        else:
+            logs = parameters.emission.log_densities(x, own.z, own.rows, own.responses).clip(-1e300)
+        total += float(np.vdot(own.weights, logs))
+    return total
 
 
-def m_step(objective: Objective, at: Expectation) -> Array:
-    """Parameters that raise Q.
+def m_step(objective: Objective, x: Array, cases: Triple[Cases]) -> Array:
+    """Parameters near ``x`` that raise Q.
 
-    A plain model takes ratios of counts. Any other takes one damped scoring step of the weighted
-    logits on the distinct covariate rows: more steps would refine counts that are about to change.
+    Where ratios of counts will not do, it takes one damped scoring step: more steps would refine
+    counts that are about to change.
     """
-    likelihood = objective.likelihood
-    if objective.is_plain:
-        pairs = zip(at.counts, at.probs, strict=True)
-        return likelihood.parameters.from_probs(tuple((n + 1e-200 * p)[:, :, 0] for n, p in pairs))
+    parameters = objective.likelihood.parameters
+    if objective.by_ratios:
+        pairs = zip(cases, objective.likelihood.probs(x), strict=True)
+        return parameters.from_probs(triple((n.weights + 1e-200 * p)[..., 0] for n, p in pairs))
+    derivatives = parameters.derivatives
     gradient, fisher = objective.local(
-        at.x, likelihood.score(at), likelihood.complete(at, "fisher")
+        x, derivatives.gradient(x, cases), derivatives.matrix("fisher", x, cases)
     )
     ridge = 1e-10 * objective.unit + 1e-13 * fisher.diagonal().max(initial=0)
     damped = fisher + np.diag(np.abs(gradient) / _LONGEST_MOVE + ridge)
-    step = objective.expand(np.linalg.solve(damped, gradient))
-    before = _q(at.counts, at.probs) - objective.cost(at.x)
+    step, before = objective.expand(np.linalg.solve(damped, gradient)), _q(objective, x, cases)
     for _ in range(12):
-        x = at.x + step
-        if _q(at.counts, likelihood.probs(x)) - objective.cost(x) >= before:
-            return x
+        if _q(objective, x + step, cases) >= before:
+            return x + step
         step = step / 4
-    return at.x
+    return x
 
 
-def softened(objective: Objective, at: Expectation, added: Triple) -> Array:
+def softened(objective: Objective, at: Expectation, added: Triple[Array]) -> Array:
     """The parameters whose fitted counts are those at ``at`` with some added."""
     triples = zip(at.counts, at.probs, added, strict=True)
-    counts = tuple(n.sum(axis=1, keepdims=True) * p + more for n, p, more in triples)
-    objective, at = replace(objective, penalties=()), replace(at, counts=counts)
-    for _ in range(1 if objective.is_plain else 40):
-        x = m_step(objective, at)
-        if np.abs(x - at.x).max(initial=0) < 0.05:
+    counts = triple(n.sum(axis=1, keepdims=True) * p + more for n, p, more in triples)
+    objective, cases, x = replace(objective, penalties=()), at.likelihood.cases(counts), at.x
+    for _ in range(1 if objective.by_ratios else 40):
+        x, before = m_step(objective, x, cases), x
+        if np.abs(x - before).max(initial=0) < 0.05:
             break
-        at = replace(at, x=x, probs=objective.likelihood.probs(x))
     return x
 
 
@@ -69,11 +74,11 @@ def _general(objective: Objective, climb: Climb, maxiter: int, tol: float, watch
 
     at, climb.value = expect(climb.x)
     while climb.iterations < maxiter and np.isfinite(climb.value):
-        first, middle = expect(m_step(objective, at))
-        second = m_step(objective, first)
+        first, middle = expect(m_step(objective, at.x, at.cases))
+        second = m_step(objective, first.x, first.cases)
         speed, turn = first.x - at.x, second - 2 * first.x + at.x
         # Lengths in the information's metric, in which logits on their way to infinity are small.
-        metric = likelihood.complete(first, "fisher")
+        metric = first.fisher
         length = np.sqrt(abs(speed @ metric @ speed) / (abs(turn @ metric @ turn) + 1e-300))
         length = min(max(length, 1.0), reach)
         jump = at.x + 2 * length * speed + length**2 * turn
@@ -98,7 +103,7 @@ def is_compiled(objective: Objective) -> bool:
     """Whether a single climb is quicker inside one kernel, though it fills only one lane."""
     likelihood = objective.likelihood
     k, steps = likelihood.parameters.k, len(likelihood.sample.symbol)
-    return objective.is_plain and steps * (k + 2) ** 2 <= _MOST_COMPILED
+    return objective.by_ratios and steps * (k + 2) ** 2 <= _MOST_COMPILED
 
 
 def run_em(

@@ -1,11 +1,12 @@
 """What the data say about the states, step by step, and where they are impossible."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..kernels.arrays import Array, Tables
+from ..kernels.arrays import Array, Tables, Triple
 from ..kernels.paths import draw_backwards, filter_steps, viterbi
 from ..limits import MAX_DRAWN_STATES, MAX_DRAWS
 from .likelihood import Expectation
@@ -33,8 +34,8 @@ class Filter:
     def __init__(self, problem: Problem, x: Array, blind: bool = False) -> None:
         """``blind`` ignores the responses, which leaves the laws that the model implies."""
         self.problem, self.likelihood = problem, problem.stepwise
-        self.probs = self.likelihood.probs(x)
-        self.tables, self._scale = self.likelihood.tables(self.probs)
+        self._x, self._tables = x, self.likelihood.tables(x)
+        self.tables, self._scale = self._tables.whole, self._tables.scale
         if blind:
             self.tables.emission[:] = 1
         lanes, partition = self.likelihood.lanes, self.likelihood.sample.partition
@@ -42,6 +43,11 @@ class Filter:
         entries, trace = np.empty((partition.n_seams, len(lanes))), partition.new_trace(lanes)
         filter_steps(lanes, partition.pieces, self.tables, entries, trace, predicted)
         self.predicted = predicted[:, : problem.parameters.k]
+
+    @cached_property
+    def probs(self) -> Triple[Array]:
+        """Each component's probabilities."""
+        return self.likelihood.probs(self._x)
 
     def joint(self, steps: Any = slice(None)) -> Array:
         """The predicted law times the responses' probability, up to a factor."""
@@ -63,7 +69,7 @@ class Filter:
         """The law of the state given all of its sequence's responses."""
         lanes = self.likelihood.lanes
         out = np.empty((len(self.predicted), len(lanes)))
-        self.likelihood.sample.partition.expect(lanes, self.tables, out)
+        self.likelihood.smooth(self._tables, out)
         out = out[:, : self.predicted.shape[1]]
         return np.asarray(out / out.sum(axis=1, keepdims=True))
 
@@ -109,7 +115,7 @@ class Filter:
         for path in paths:
             uniforms = rng.random(len(path))
             draw_backwards(
-                sample.offsets, sample.move, self.probs[2], filtered, uniforms, law, path
+                sample.offsets, sample.move, self.probs.transition, filtered, uniforms, law, path
             )
         return paths.T
 
@@ -141,7 +147,7 @@ def check_precision(problem: Problem, x: Array, llf: float) -> None:
     if problem.facts.longest * len(problem.structure.items) < 30:
         return
     if (
-        likelihood.probs(x)[2].min() < 1e-100
+        likelihood.probs(x).transition.min() < 1e-100
         and abs(likelihood.loglike(x, True) - llf) > 1e-9 * abs(llf) + 1e-9
     ):
         raise FloatingPointError(

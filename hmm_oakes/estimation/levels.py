@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..components.logit import Logit
 from ..data.labels import distinct_frame_rows
 from ..kernels.arrays import Array
 from ..messages import show
@@ -38,11 +37,10 @@ class Levels:
         component has the factor, and otherwise only a start.
         """
         k, out, sample = orders.shape[1], x.copy(), likelihood.sample
-        for component, z, usage in zip(
-            likelihood.parameters.components, sample.designs, sample.usage, strict=True
-        ):
-            if not isinstance(component, Logit):
+        for component in likelihood.parameters.linear:
+            if component.predictors.is_tied:
                 continue
+            z, usage = (getattr(own, component.role) for own in (sample.designs, sample.usage))
             rows, old = np.flatnonzero(usage > 0), component.coefficients(x)
             groups, outcomes = np.indices(old.shape[:2])[..., None]
             if component.role == "emission":
@@ -77,7 +75,7 @@ class Levels:
 
 def _levels_of(problem: Problem, frame: pd.DataFrame, steps: Array) -> Levels | None:
     """The cells of some covariates, if the responses have an intercept in each."""
-    panel, z = problem.panel, problem.panel.designs[0]
+    panel, z = problem.panel, problem.panel.designs.emission
     kind, first = distinct_frame_rows(frame)
     if not 1 < len(first) <= z.shape[1]:
         return None
@@ -88,7 +86,9 @@ def _levels_of(problem: Problem, frame: pd.DataFrame, steps: Array) -> Levels | 
     rest = members - z[used] @ np.linalg.lstsq(z[used], members, rcond=None)[0]
     if (emission[panel.row[steps]] != kind).any() or np.abs(rest).max() > 1e-6:
         return None
-    initial, before, after = (np.full(len(panel.designs[i]), -1) for i in (1, 2, 2))
+    initial, before, after = (
+        np.full(len(z), -1) for z in (*panel.designs[1:], panel.designs.transition)
+    )
     opening = by_step[panel.offsets[:-1]]
     initial[panel.origin[opening >= 0]] = opening[opening >= 0]
     moving = np.flatnonzero(problem.data.used("transition"))
@@ -102,8 +102,8 @@ def _levels_of(problem: Problem, frame: pd.DataFrame, steps: Array) -> Levels | 
 
 def find_levels(problem: Problem) -> list[Levels]:
     """The factors of the responses, each alone; and first, where they interact, all together."""
-    frame, emission = problem.data.designs["emission"].frame, problem.parameters.components[0]
-    if frame is None or problem.parameters.k == 1 or not isinstance(emission, Logit):
+    frame, emission = problem.data.designs["emission"].frame, problem.parameters.emission
+    if frame is None or problem.parameters.k == 1 or emission.predictors.is_tied:
         return []
     steps = np.flatnonzero(problem.data.use("emission") > 0)
     frame = frame.iloc[steps]

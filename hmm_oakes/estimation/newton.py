@@ -30,12 +30,9 @@ class _Quadratic:
     """
 
     def __init__(self, objective: Objective, climb: Climb) -> None:
-        likelihood = objective.likelihood
         at, missing = climb.moments = objective.oakes.moments(climb.x)
-        fisher = likelihood.complete(at, "fisher")
-        complete = fisher if likelihood.parameters.is_logit else likelihood.complete(at)
         gradient, fisher, observed = objective.local(
-            at.x, likelihood.score(at), fisher, complete - missing + objective.bend(at.x)
+            at.x, at.score, at.fisher, at.complete - missing + objective.bend(at.x)
         )
         self.x, self.value = at.x, at.llf - objective.cost(at.x)
         sizes, axes = np.linalg.eigh(fisher)

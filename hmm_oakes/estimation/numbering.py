@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..components.parameters import Parameters, Triple
-from ..kernels.arrays import Array
+from ..components.base import Cases
+from ..components.parameters import Parameters
+from ..kernels.arrays import Array, Triple, triple
 from .levels import Levels
 from .likelihood import Likelihood
 
@@ -46,15 +47,19 @@ def expected_ranks(emission: Array, k: int) -> Array:
     return (emission @ np.arange(emission.shape[1])).reshape(-1, k).mean(axis=0)
 
 
-def rising_order(parameters: Parameters, laws: Triple) -> Array:
+def rising_order(parameters: Parameters, laws: Triple[Array]) -> Array:
     """States by rising expected rank, as far as fixed probabilities leave them interchangeable.
 
     Ties go to the response probabilities, and then to the chance of staying.
     """
     k = parameters.k
-    ranks = expected_ranks(laws[0], k)
-    profiles = laws[0].reshape(-1, k, laws[0].shape[1]).transpose(0, 2, 1).reshape(-1, k)
-    best = np.lexsort(np.vstack([ranks, -profiles[:50], -laws[2].diagonal()]).round(6)[::-1])
+    ranks = expected_ranks(laws.emission, k)
+    profiles = (
+        laws.emission.reshape(-1, k, laws.emission.shape[1]).transpose(0, 2, 1).reshape(-1, k)
+    )
+    best = np.lexsort(
+        np.vstack([ranks, -profiles[:50], -laws.transition.diagonal()]).round(6)[::-1]
+    )
     return _closest_allowed(parameters, best, -np.outer(np.arange(k), ranks))
 
 
@@ -98,7 +103,7 @@ def orders_across(likelihood: Likelihood, levels: Levels, x: Array) -> tuple[Arr
     Also returns the occasions that each state is expected to have there.
     """
     parameters, at = likelihood.parameters, likelihood.expect(x)
-    probs, counts = (by_state(own[0], parameters.k) for own in (at.probs, at.counts))
+    probs, counts = (by_state(own.emission, parameters.k) for own in (at.probs, at.counts))
     answers, members = counts.sum(axis=(0, 2)), levels.members()
     totals = answers @ members  # (items, levels); an item that nobody was asked tells nothing
     means = (probs * answers[:, None]) @ members / (totals[:, None] + 1e-300)
@@ -123,13 +128,16 @@ class Numbering:
 
     def _describe(self, x: Array) -> tuple[Array, Array]:
         emission, _, transition = self.likelihood.probs(x)
-        staying = self.likelihood.sample.usage[2] @ transition.diagonal()
+        staying = self.likelihood.sample.usage.transition @ transition.diagonal()
         return by_state(emission, len(staying)), staying
 
     @cached_property
     def _marks(self) -> list[tuple[Array | slice, Array, Array]]:
         """For each level: its rows, and the weights on the responses there and on staying."""
-        (probs, staying), usage = self._describe(self.reference), self.likelihood.sample.usage[0]
+        (probs, staying), usage = (
+            self._describe(self.reference),
+            self.likelihood.sample.usage.emission,
+        )
         if self.levels is not None:
             members = self.levels.members()
             shares = usage[:, None] * members / (usage @ members)
@@ -172,22 +180,23 @@ class Numbering:
         orders = self._compare(x, CLEARANCE)[0]
         return np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=0)).tolist()
 
-    def _as_counts(self, x: Array) -> tuple[Array, Triple, Triple, Triple]:
+    def _as_counts(self, x: Array) -> Triple[Cases]:
         """`crossing` is linear in the probabilities, so it has the derivatives of some counts."""
         likelihood, k = self.likelihood, self.likelihood.parameters.k
         probs, sample = likelihood.probs(x), likelihood.sample
-        weights = [np.zeros(own.shape) for own in probs]
+        weights = triple(np.zeros(own.shape) for own in probs)
         orders = self._compare(x, CLEARANCE)[0]
         for (rows, signature, staying), back in zip(self._marks, orders.argsort(1), strict=True):
-            by_state(weights[0], k)[..., rows] = signature[back] - signature
-            weights[2][range(k), range(k)] += np.outer(staying[back] - staying, sample.usage[2])
-        return x, sample.designs, probs, tuple(w * p for w, p in zip(weights, probs, strict=True))
+            by_state(weights.emission, k)[..., rows] = signature[back] - signature
+            weights.transition[range(k), range(k)] += np.outer(
+                staying[back] - staying, sample.usage.transition
+            )
+        return likelihood.cases(triple(map(np.multiply, weights, probs)))
 
     def crossing_gradient(self, x: Array) -> Array:
         """The gradient of `crossing`."""
-        return self.likelihood.parameters.gradient(*self._as_counts(x))
+        return self.likelihood.parameters.derivatives.gradient(x, self._as_counts(x))
 
     def crossing_hessian(self, x: Array) -> Array:
         """Its second derivatives."""
-        matrix, arrays = self.likelihood.parameters.matrix, self._as_counts(x)
-        return matrix("outer", *arrays) - matrix("curvature", *arrays)
+        return self.likelihood.parameters.derivatives.of_mean(x, self._as_counts(x))

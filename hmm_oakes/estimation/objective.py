@@ -94,9 +94,9 @@ class Objective:
         return Oakes(self.likelihood)
 
     @property
-    def is_plain(self) -> bool:
+    def by_ratios(self) -> bool:
         """Whether the M-step is a ratio of counts."""
-        return self.likelihood.parameters.is_plain and not (self.restriction or self.penalties)
+        return self.likelihood.parameters.by_ratios and not (self.restriction or self.penalties)
 
     @property
     def unit(self) -> float:
@@ -153,5 +153,5 @@ class Objective:
         """A point near ``x`` that obeys the restriction, moving well-known parameters least."""
         if self.restriction is None:
             return x
-        metric = self.likelihood.complete(self.likelihood.expect(x), "fisher")
+        metric = self.likelihood.expect(x).fisher
         return self.restriction.project(x, metric + self.unit * np.eye(len(x)))

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..components.parameters import Parameters, Structure
+from ..components.parameters import Parameters
+from ..components.structure import Structure
 from ..data.dataset import Dataset, Schema
 from ..data.grid import Grid
 from ..data.sample import Panel, Sample

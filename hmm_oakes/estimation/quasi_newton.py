@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..components.parameters import Triple
-from ..kernels.arrays import Array
-from .batch import BatchLikelihood, Workspace
+from ..components.base import Cases
+from ..kernels.arrays import Array, Triple, triple
+from .batch import BatchLikelihood
 from .objective import Climb, Objective
 
 # Passes over the data that count as one iteration, as in accelerated EM.
@@ -46,29 +46,29 @@ class QuasiNewton:
         return 2 * self.batch.cost + 20 * self.parameters.size**2 + 500_000
 
     @cached_property
-    def _designs(self) -> Triple:
-        return tuple(_even_design(b.constant) for b in self.parameters.structure.bases.values())
+    def _designs(self) -> Triple[Array]:
+        return triple(_even_design(b.constant) for b in self.parameters.structure.bases.values())
 
-    def _inverse_information(self, counts: Triple, gradient: Array) -> Array:
+    def _inverse_information(self, counts: Triple[Array], gradient: Array) -> Array:
         """The complete-data information is taken without the effects of covariates."""
         objective, parameters, designs = self.objective, self.parameters, self._designs
         x = parameters.from_probs(counts)
-        spread = tuple(
-            np.repeat(n[:, :, None] / len(z), len(z), axis=2)
+        spread = [
+            Cases(z, np.repeat(n[:, :, None] / len(z), len(z), axis=2))
             for n, z in zip(counts, designs, strict=True)
-        )
-        fisher = parameters.matrix("fisher", x, designs, parameters.probs(x, designs), spread)
+        ]
+        fisher = parameters.derivatives.matrix("fisher", x, spread)
         ridge = np.abs(gradient) / (2 * _LONGEST_MOVE) + 1e-8 * objective.unit
         return np.linalg.inv(objective.reduce(fisher + np.diag(ridge + 1e-12 * fisher.max())))
 
-    def _restart(self, climbs: list[Climb], workspace: Workspace) -> None:
+    def _restart(self, climbs: list[Climb]) -> None:
         x = np.array([climb.x for climb in climbs])
-        values, slopes, *counts = self.batch.evaluate(x, workspace, totals=True)
+        values, slopes, *counts = self.batch.evaluate(x, totals=True)
         for climb, value, slope, *own in zip(climbs, values.tolist(), slopes, *counts, strict=True):
-            inverse = self._inverse_information(tuple(own), slope)
+            inverse = self._inverse_information(Triple(*own), slope)
             climb.value, climb.memory = value, (self.objective.reduce(slope), inverse, 1.0)
 
-    def _iterate(self, climbs: list[Climb], workspace: Workspace) -> None:
+    def _iterate(self, climbs: list[Climb]) -> None:
         """One iteration. A step that fails still teaches the curvature, and the next is shorter."""
         x, before = np.array([c.x for c in climbs]), np.array([c.value for c in climbs])
         slopes, inverse, trust = map(np.array, zip(*(c.memory for c in climbs), strict=True))
@@ -78,7 +78,7 @@ class QuasiNewton:
             moves = objective.expand(steps.T).T
             excess = np.abs(moves / (_LONGEST_MOVE + np.abs(x) / 2)).max(axis=1, initial=1)
             scale = (trust / excess)[:, None]
-            reached, turned = self.batch.evaluate(x + moves * scale, workspace)
+            reached, turned = self.batch.evaluate(x + moves * scale)
             turned, rose = objective.reduce_rows(turned), reached >= values
             # The far side of a cliff says nothing about the curvature here.
             usable = reached > values - _CLIFF * objective.unit
@@ -97,14 +97,13 @@ class QuasiNewton:
 
     def run(self, climbs: list[Climb], iterations: int, tol: float) -> None:
         """Take each climb up to ``iterations`` further, until one gains under ``tol``."""
-        workspace = self.batch.workspace()
         together = max(_MOST_NUMBERS // (self.parameters.size**2 + 1), 1)
         for first in range(0, len(climbs), together):
             going = group = climbs[first : first + together]
             for _ in range(iterations):
                 if stale := [c for c in going if not c.memory or _is_restart(c.em_iterations)]:
-                    self._restart(stale, workspace)
-                self._iterate(going, workspace)
+                    self._restart(stale)
+                self._iterate(going)
                 if not (going := [climb for climb in going if climb.gain >= tol]):
                     break
             for climb in group if len(climbs) > together else []:

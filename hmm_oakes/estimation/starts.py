@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..components.parameters import Parameters, Triple
+from ..components.parameters import Parameters
 from ..data.sample import Sample
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple, triple
 from .likelihood import Likelihood
 
 
 def margins(parameters: Parameters, sample: Sample) -> Array:
     """Each item's share of responses in each category, kept away from zero."""
-    real = parameters.real[0][:: parameters.k]
+    real = parameters.real.emission[:: parameters.k]
     n_items, most = real.shape
     cells = np.arange(n_items) * (most + 1) + sample.symbol_codes + 1
     weights = np.repeat(sample.symbol_weight, n_items)
@@ -29,7 +29,7 @@ def impose(fixed: Array, laws: Array) -> Array:
 
 def draw_starts(
     parameters: Parameters, shares: Array, numbers: range, rng: np.random.Generator
-) -> Triple:
+) -> Triple[Array]:
     """Laws (starts, groups, outcomes) for the starts with these numbers.
 
     Start 0 is not random: a chain that persists, with states spread along the categories. The
@@ -55,25 +55,25 @@ def draw_starts(
     transition = strength * pattern + (1 - strength) * np.where(random, scatter + 0.1 / k, 1 / k)
     initial = np.where(random, rng.dirichlet(np.full(k, 3.0), (n, 1)), 1 / k)
     laws = (emission.reshape(n, -1, shares.shape[1]), initial, transition)
-    return tuple(impose(c.fixed, law) for c, law in zip(parameters.components, laws, strict=True))
+    return triple(impose(c.fixed, law) for c, law in zip(parameters.components, laws, strict=True))
 
 
 def first_start(likelihood: Likelihood) -> Array:
     """Start 0, as parameters."""
     plain = Parameters(likelihood.parameters.structure.plain())
     laws = draw_starts(plain, margins(plain, likelihood.sample), range(1), np.random.default_rng(0))
-    return likelihood.parameters.from_probs(tuple(law[0] for law in laws))
+    return likelihood.parameters.from_probs(triple(law[0] for law in laws))
 
 
-def blurred(laws: Triple, amount: float = 1e-3) -> Triple:
+def blurred(laws: Triple[Array], amount: float = 1e-3) -> Triple[Array]:
     """Laws moved off the boundary, from which EM could not move them."""
-    return tuple(law + amount / law.shape[-1] for law in laws)
+    return triple(law + amount / law.shape[-1] for law in laws)
 
 
 def random_slopes(parameters: Parameters, rng: np.random.Generator) -> Array:
     """Random effects of the covariates, to add to parameters that have none."""
     x = np.zeros(parameters.size)
-    for role, _, positions in parameters.coefficient_rows:
+    for role, _, positions, _ in parameters.equations:
         basis = parameters.structure.bases[role]
         slopes = rng.normal(size=len(positions)) * ~basis.collinear
         slopes -= basis.constant * (basis.constant @ slopes)

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from ..components.logit import Logit
-from ..components.parameters import Triple
 from ..data.sample import Panel, Sample
+from ..estimation.baum_welch import logits_of
 from ..estimation.boundary import Cells, interior_start
 from ..estimation.climbing import DEFAULT_MAXITER, Limits, climb_from, keep_meaning
 from ..estimation.draws import simulate_panel, unit_panel, whole_frequencies
@@ -20,7 +19,7 @@ from ..estimation.likelihood import Likelihood
 from ..estimation.newton import TIE, finish
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple
 from ..messages import check_alpha, check_choice, check_count, warn
 from ..parallel import job_map, progress
 from .estimate import Estimate
@@ -78,7 +77,7 @@ def replicate(
     return kept
 
 
-def _simulated(panel: Panel, probs: Triple, rng: np.random.Generator) -> Sample:
+def _simulated(panel: Panel, probs: Triple[Array], rng: np.random.Generator) -> Sample:
     return simulate_panel(panel, probs, rng)[0].patterns()[0]
 
 
@@ -112,10 +111,9 @@ def _sequence_draw(estimate: Estimate) -> Draw:
 def _infinite(objective: Objective, x: Array, laws: tuple[Array, ...]) -> Array:
     """Which parameters of a replicate have no finite, unique estimate."""
     parameters = objective.likelihood.parameters
-    if objective.is_plain:
+    if objective.by_ratios:
         marks = []
-        for logit, law in zip(parameters.components, laws, strict=True):
-            assert isinstance(logit, Logit)
+        for logit, law in zip(logits_of(parameters), laws, strict=True):
             zero = law < 1e-4 / objective.likelihood.sample.occasions
             marks.append((zero | zero[np.arange(len(law)), logit.baseline][:, None])[logit.owns])
         return np.concatenate(marks)
@@ -151,7 +149,9 @@ class Replicate:
 def _figures(objective: Objective, climb: Climb) -> tuple[Array, Array]:
     """A replicate's parameters and probabilities."""
     parameters, laws = objective.likelihood.parameters, objective.likelihood.mean_probs(climb.x)
-    params = np.where(_infinite(objective, climb.x, laws), np.nan, parameters.to_params(climb.x))
+    params = np.where(
+        _infinite(objective, climb.x, laws), np.nan, parameters.coordinates.to_params(climb.x)
+    )
     return params, flatten(parameters, laws)
 
 

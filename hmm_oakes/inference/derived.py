@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..components.ordinal import Ordinal
 from ..components.stationary import closed_classes, stationary_law
-from ..kernels.arrays import Array
+from ..families import BY_NAME
+from ..kernels.arrays import Array, triple
 from ..messages import listing
 from .estimate import Estimate
 from .identification import identify, parameter_gradients
@@ -24,7 +24,7 @@ def delta_method(
 
     def evaluate(x: Array) -> Any:
         parts = zip(parameters.components, designs, strict=True)
-        return func(labelled(parameters, tuple(c.probs(x, z) @ w for c, (z, w) in parts)))
+        return func(labelled(parameters, triple(c.probs(x, z) @ w for c, (z, w) in parts)))
 
     def labels(value: Any) -> pd.Series:
         if isinstance(value, pd.DataFrame):
@@ -38,16 +38,22 @@ def delta_method(
     return found.table(labels(evaluate(estimate.x)).index, alpha)
 
 
-def threshold_table(estimate: Estimate, alpha: float) -> pd.DataFrame:
-    """The thresholds of the ordinal link."""
-    parameters = estimate.parameters
-    ordinal, basis = parameters.components[0], parameters.structure.bases["emission"]
-    if not isinstance(ordinal, Ordinal):
-        raise ValueError("Only a model with link='ordinal' has thresholds.")
-    z = basis.whiten(np.eye(1, len(basis.names)))
-    found = estimate.uncertainty.numerical(lambda x: ordinal.thresholds(x, z), estimate.x, "linear")
-    names = map(parameters.threshold_names, range(len(parameters.structure.items)))
-    return found.table(pd.Index([name for own in names for name in own]), alpha)
+def family_table(estimate: Estimate, family: str, alpha: float) -> pd.DataFrame:
+    """The figures that a family derives from its parameters, such as thresholds."""
+    emission = estimate.parameters.emission
+    basis, families = emission.predictors.basis, {own[0].name: own for own in emission.families}
+    if family not in families:
+        title = BY_NAME[family].derived_title.lower()
+        raise ValueError(f"Only a model with link={family!r} has {title}.")
+    (own, groups), z = families[family], basis.whiten(np.eye(1, len(basis.names)))[0]
+
+    def derived(x: Array) -> dict[str, float]:
+        return own.derived(emission.predictors.coefficients(x)[groups] @ z)
+
+    found = estimate.uncertainty.numerical(
+        lambda x: np.array(list(derived(x).values())), estimate.x, "linear"
+    )
+    return found.table(pd.Index(list(derived(estimate.x))), alpha)
 
 
 def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[Array], Array]:
@@ -61,7 +67,7 @@ def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[A
             f"with one value for each of: {listing(recipe.variables if recipe else [])}."
         )
     z = design_at(problem, "transition", points[0])[0]
-    return lambda x: estimate.parameters.components[2].probs(x, z)[:, :, 0]
+    return lambda x: estimate.parameters.components.transition.probs(x, z)[:, :, 0]
 
 
 def stationary_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:

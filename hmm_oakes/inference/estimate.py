@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..components.base import Component
-from ..components.parameters import Parameters, Triple
+from ..components.base import Cases, Component
+from ..components.parameters import Parameters
 from ..estimation.filtering import checked
 from ..estimation.levels import exchangeable_levels
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.problem import Problem
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple, triple
 from ..messages import IdentificationWarning, listing, warn
 from ..parallel import one_blas_thread
 from .covariance import CovarianceChoice, apply_covariance
@@ -33,7 +33,7 @@ def average(component: Component, x: Array, z: Array, weights: Array) -> Average
     counts = np.zeros(probs.shape)
     for outcome in range(probs.shape[1]):
         counts[:, outcome] = probs[:, outcome] * weights
-        gradients[:, outcome] = component.scores(x, z, probs, counts)
+        gradients[:, outcome] = component.scores(x, Cases(z, counts))
         counts[:, outcome] = 0
     # Near 1 a probability's own gradient is all rounding, so take it from the others.
     largest = (np.arange(len(means)), np.where(np.isnan(component.fixed), means, -1).argmax(axis=1))
@@ -78,7 +78,7 @@ class Estimate:
         report, inverse = identify(objective, at, missing, problem.facts.one_series)
         return cls(
             problem,
-            problem.parameters.to_params(climb.x),
+            problem.parameters.coordinates.to_params(climb.x),
             at.llf,
             objective.restriction,
             report,
@@ -95,7 +95,7 @@ class Estimate:
     @cached_property
     def x(self) -> Array:
         """The parameters in whitened coordinates."""
-        return self.parameters.to_x(self.params)
+        return self.parameters.coordinates.to_x(self.params)
 
     def objective(self, purpose: str) -> Objective:
         """What was maximised, for a purpose that needs the maximum."""
@@ -134,18 +134,15 @@ class Estimate:
         return tuple(average(component, self.x, z, usage) for component, z, usage in parts)
 
     @property
-    def mean_probs(self) -> Triple:
+    def mean_probs(self) -> Triple[Array]:
         """The averaged probabilities alone."""
-        return tuple(means for means, _ in self.averages)
+        return triple(means for means, _ in self.averages)
 
     def applied_to(self, problem: Problem) -> "Estimate":
         """The same parameters and covariance, with other data."""
         at = checked(problem, problem.likelihood.expect(self.x))
         unknown = np.hstack([self.uncertainty.boundary, self.uncertainty.flat])
-        if (
-            np.linalg.norm(problem.likelihood.score(at) @ unknown)
-            > 1e-2 * problem.likelihood.sample.unit
-        ):
+        if np.linalg.norm(at.score @ unknown) > 1e-2 * problem.likelihood.sample.unit:
             names = [*self.identification.boundary, *self.identification.unidentified]
             warn(
                 "These data need a probability that the fit put at zero or could not determine "

@@ -77,7 +77,7 @@ def search_settings(options: FitOptions, parameters: Parameters) -> Iterator[Set
             bar.set_postfix_str(f"log-likelihood {climb.value:.4f}", refresh=False)
             bar.update(0)
             if options.callback is not None:
-                options.callback(parameters.to_params(climb.x))
+                options.callback(parameters.coordinates.to_params(climb.x))
 
         watched = options.callback is not None or not isinstance(bar, NoBar)
         limits = Limits(options.maxiter, options.tol, watch if watched else None)
@@ -146,12 +146,14 @@ def fit(
     parameters, objective, numbering = problem.parameters, Objective(problem.likelihood), None
     choice = choose_covariance(problem, options.cov_type, options.cov_kwds)
     check_possible(problem)
-    given = [] if start_params is None else [parameters.read(start_params, "start_params")]
+    given = (
+        [] if start_params is None else [parameters.coordinates.read(start_params, "start_params")]
+    )
     if given and options.n_starts is None:
         options = replace(options, n_starts=1)
     if constraints is not None:
         matrix, values = read_hypothesis(parameters, constraints)
-        restriction = Restriction.from_equations(parameters.slopes_in_x(matrix), values)
+        restriction = Restriction.from_equations(parameters.coordinates.slopes_in_x(matrix), values)
         reference, *given = _named_states(problem, options, given)
         numbering = Numbering(problem.likelihood, reference, exchangeable_levels(problem))
         objective = Objective(problem.likelihood, restriction)

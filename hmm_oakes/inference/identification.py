@@ -106,7 +106,7 @@ class Identification:
 
 def parameter_gradients(parameters: Parameters) -> Array:
     """The gradient of each parameter in whitened coordinates."""
-    return parameters.slopes_in_x(np.eye(parameters.size))
+    return parameters.coordinates.slopes_in_x(np.eye(parameters.size))
 
 
 def _boundary_names(parameters: Parameters, cells: Cells, diverging: Array) -> dict[str, list[str]]:
@@ -129,10 +129,8 @@ def identify(
     parameters = likelihood.parameters
     cells = Cells.find(objective, at)
     living, diverging, idle = cells.directions(objective, at)
-    observed = objective.reduce(likelihood.complete(at) - missing)
-    sizes, axes = np.linalg.eigh(
-        living.T @ objective.reduce(likelihood.complete(at, "fisher")) @ living
-    )
+    observed = objective.reduce(at.complete - missing)
+    sizes, axes = np.linalg.eigh(living.T @ objective.reduce(at.fisher) @ living)
     floor = 1e-15 * sizes.max(initial=0) + 1e-300
     shares, directions = relative_curvatures(observed, living @ axes / np.sqrt(sizes.clip(floor)))
     curved = shares > FLAT
@@ -149,7 +147,7 @@ def identify(
     if not diverging.size:  # zero to rounding, but at finite parameters
         boundary = {role: [] for role in ROLES}
     variances = np.linalg.eigvalsh(factor.T @ factor)
-    visits = at.counts[1].sum(axis=(0, 2)) + at.counts[2].sum(axis=(0, 2))
+    visits = at.counts.initial.sum(axis=(0, 2)) + at.counts.transition.sum(axis=(0, 2))
     singular = factor.shape[1] < len(observed) - (parameters.k - 1) * one_series
     few = (visits < _NEARLY_EMPTY * objective.unit) & (singular and parameters.k > 1)
     bases = parameters.structure.bases

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..components.parameters import Parameters, Triple
+from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..data.sample import Panel
 from ..estimation.boundary import interior_start
@@ -17,7 +17,7 @@ from ..estimation.draws import simulate_panel, unit_panel
 from ..estimation.likelihood import Likelihood
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple
 from ..messages import listing, warn
 from ..search.explore import Settings
 from ..search.stages import Neighbour, Search
@@ -124,8 +124,8 @@ def _obeys(full: Estimate, restricted: Estimate) -> bool:
     moves = np.eye(small.size) if own is None else own.free
     points = np.zeros((big.size, moves.shape[1] + 1))
     rows = [big.names.index(name) for name in small.names]
-    points[rows] = small.to_params(np.column_stack([moves, restricted.x]))
-    drift = full.restriction.matrix @ big.to_x(points)
+    points[rows] = small.coordinates.to_params(np.column_stack([moves, restricted.x]))
+    drift = full.restriction.matrix @ big.coordinates.to_x(points)
     drift[:, -1] -= full.restriction.values
     return bool(np.abs(drift).max(initial=0) <= 1e-7)
 
@@ -136,8 +136,9 @@ def _not_nested(full: Estimate, restricted: Estimate) -> str | None:
     for role in ROLES:
         if not _spans(full, restricted, role):
             return f"its {role} covariates are not among those of the full model"
-    if big.link != small.link and (big.link == "ordinal" or small.bases["emission"].has_covariates):
-        return "the links differ"
+    for item, wider, own in zip(big.items, big.families, small.kinds, strict=True):
+        if wider != own.name and (wider != own.widest or small.bases["emission"].has_covariates):
+            return f"the links differ, as for {item!r}"
     if big.stationary and not small.stationary and small.k_states > 1:
         return "only the full model starts from its stationary law"
     if big.k_states == small.k_states:
@@ -211,7 +212,7 @@ class _Replicate:
 
     full: _Side
     restricted: _Side
-    probs: Triple  # of the restricted fit
+    probs: Triple[Array]  # of the restricted fit
 
     def __call__(self, rng: np.random.Generator) -> float | None:
         codes = simulate_panel(self.restricted.panel, self.probs, rng)[0].codes

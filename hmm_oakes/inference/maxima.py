@@ -39,7 +39,7 @@ class SearchReport:
         """The part of a record that is kept."""
         maxima = record.maxima[: rule.MOST_LISTED]
         return cls(
-            np.array([parameters.to_params(own.climb.x) for own in maxima]),
+            np.array([parameters.coordinates.to_params(own.climb.x) for own in maxima]),
             np.array([own.value for own in maxima]),
             np.array([own.exact and own.climb.converged for own in maxima]),
             [[route.number for route in own.routes] for own in maxima],
@@ -56,7 +56,10 @@ class SearchReport:
 
     def relabelled(self, old: Parameters, order: Array, new: Parameters) -> "SearchReport":
         """The same, with state ``order[i]`` as state ``i``."""
-        params = [new.to_params(old.relabel(old.to_x(own), order, new)) for own in self.params]
+        params = [
+            new.coordinates.to_params(old.relabel(old.coordinates.to_x(own), order, new))
+            for own in self.params
+        ]
         held = sorted(np.argsort(order)[self.held].tolist())
         return replace(self, params=np.array(params), held=held)
 
@@ -134,7 +137,7 @@ def finish_all(
     parameters, record = problem.parameters, Record(objective.unit)
     rows = zip(report.params, report.llf.tolist(), report.converged, report.routes, strict=True)
     for params, llf, converged, numbers in rows:
-        climb = Climb(parameters.to_x(params), llf, converged=bool(converged))
+        climb = Climb(parameters.coordinates.to_x(params), llf, converged=bool(converged))
         routes = [Route(number, ()) for number in numbers]
         record.maxima.append(Maximum(climb, routes, exact=climb.converged or not record.maxima))
     fit, factors = record.maxima[0].climb, find_levels(problem)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..components.parameters import Parameters, Triple
+from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..data.door import plain
 from ..data.labels import distinct_frame_rows
 from ..estimation.problem import Problem
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple, triple
 from ..messages import listing
 from .estimate import Averages, Estimate, average
 from .uncertainty import Figures
@@ -46,16 +46,18 @@ def by_category(parameters: Parameters, emission: Array) -> Array:
     """(items x states, outcomes, ...) as (states, all items' categories, ...)."""
     k = parameters.k
     split = np.swapaxes(emission.reshape(-1, k, *emission.shape[1:]), 0, 1)
-    return split[:, parameters.real[0][::k]]
+    return split[:, parameters.real.emission[::k]]
 
 
-def labelled(parameters: Parameters, laws: Triple) -> Probabilities:
+def labelled(parameters: Parameters, laws: Triple[Array]) -> Probabilities:
     """(groups, outcomes) tables as pandas objects."""
     k = parameters.k
     return Probabilities(
-        pd.DataFrame(by_category(parameters, laws[0]), state_index(k), category_index(parameters)),
-        pd.Series(laws[1][0], state_index(k), copy=True),
-        pd.DataFrame(laws[2], state_index(k, "from"), state_index(k, "to"), copy=True),
+        pd.DataFrame(
+            by_category(parameters, laws.emission), state_index(k), category_index(parameters)
+        ),
+        pd.Series(laws.initial[0], state_index(k), copy=True),
+        pd.DataFrame(laws.transition, state_index(k, "from"), state_index(k, "to"), copy=True),
     )
 
 
@@ -75,14 +77,14 @@ def cell_table(parameters: Parameters, roles: tuple[str, ...] = ROLES) -> pd.Dat
     )
 
 
-def flatten(parameters: Parameters, laws: Triple) -> Array:
+def flatten(parameters: Parameters, laws: Triple[Array]) -> Array:
     """The real cells of (groups, outcomes) tables, in one vector."""
     return np.concatenate([law[real] for law, real in zip(laws, parameters.real, strict=True)])
 
 
-def unflatten(parameters: Parameters, values: Array) -> Triple:
+def unflatten(parameters: Parameters, values: Array) -> Triple[Array]:
     """The inverse of `flatten`."""
-    laws = tuple(np.zeros(real.shape) for real in parameters.real)
+    laws = triple(np.zeros(real.shape) for real in parameters.real)
     stops = np.cumsum([real.sum() for real in parameters.real])
     for law, real, own in zip(laws, parameters.real, np.split(values, stops[:-1]), strict=True):
         law[real] = own
@@ -91,7 +93,9 @@ def unflatten(parameters: Parameters, values: Array) -> Triple:
 
 def figures(estimate: Estimate, averages: tuple[Averages, ...]) -> Figures:
     """Errors for averaged probabilities, in the order of `flatten`."""
-    means, gradients = (flatten(estimate.parameters, own) for own in zip(*averages, strict=True))
+    means, gradients = (
+        flatten(estimate.parameters, Triple(*own)) for own in zip(*averages, strict=True)
+    )
     return estimate.uncertainty.smooth(means, gradients, "logit")
 
 

@@ -20,7 +20,7 @@ from ..estimation.em import run_em, softened
 from ..estimation.newton import run_newton
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Penalty
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, triple
 from ..messages import check_alpha, check_choice, listing, warn
 from ..parallel import job_map, progress
 from .estimate import Estimate
@@ -89,7 +89,7 @@ class _Profile:
         """
         likelihood = self.objective.likelihood
         at = likelihood.expect(self.x)
-        blur = tuple(
+        blur = triple(
             0.05 * n.mean(axis=1, keepdims=True) * (p > 0)
             for n, p in zip(at.counts, at.probs, strict=True)
         )

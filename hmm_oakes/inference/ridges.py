@@ -14,7 +14,7 @@ from ..estimation.em import softened
 from ..estimation.likelihood import Expectation, Likelihood
 from ..estimation.oakes import Oakes
 from ..estimation.objective import Objective
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, triple
 
 # Scores span a direction if it holds this share of the largest: far above rounding, and no more.
 _SPANNED = 1e-13
@@ -42,7 +42,7 @@ def _some_sequences(sample: Sample, sizes: Array, n_steps: int, rng: np.random.G
 
 def _unspanned(objective: Objective, drawn: Likelihood, x: Array) -> tuple[Array, Array]:
     """How little the scores span each direction that moves some probability, and the directions."""
-    complete = objective.reduce(drawn.complete(drawn.expect(x), "fisher"))
+    complete = objective.reduce(drawn.expect(x).fisher)
     sizes, axes = np.linalg.eigh(complete)
     axes = objective.expand(axes[:, sizes > 1e-11 * sizes[-1]])
     gram = axes.T @ sum(scores.T @ scores for scores in Oakes(drawn).step_scores(x)) @ axes
@@ -54,9 +54,9 @@ def hidden_ridges(objective: Objective, at: Expectation) -> Array:
     """Directions near an estimate about which no sample of this design could tell anything."""
     likelihood, rng = objective.likelihood, np.random.default_rng(0)
     parameters, sample = likelihood.parameters, likelihood.sample
-    laws = tuple(law + rng.random(law.shape) / law.shape[1] for law in likelihood.mean_probs(at.x))
+    laws = triple(law + rng.random(law.shape) / law.shape[1] for law in likelihood.mean_probs(at.x))
     generic = objective.feasible(parameters.from_probs(laws) + rng.normal(0, 0.2, parameters.size))
-    sizes = parameters.real[0][:: parameters.k].sum(axis=1)
+    sizes = parameters.real.emission[:: parameters.k].sum(axis=1)
     tries = [min(draws * parameters.size, _MOST_STEPS) for draws in _DRAWS]
     for n_steps in (*tries[:-1], min(max(3 * len(sample.symbol), tries[-1]), _MOST_STEPS)):
         panel = _some_sequences(sample, sizes, n_steps, rng)
@@ -66,6 +66,6 @@ def hidden_ridges(objective: Objective, at: Expectation) -> Array:
         if not (n_flat := int((shares < _SPANNED).sum())):
             return np.zeros((parameters.size, 0))
     pairs = zip(at.counts, at.probs, strict=True)
-    added = tuple(_INSIDE * n.mean(axis=1, keepdims=True) * (p > 0) for n, p in pairs)
+    added = triple(_INSIDE * n.mean(axis=1, keepdims=True) * (p > 0) for n, p in pairs)
     shares, directions = _unspanned(objective, drawn, softened(objective, at, added))
     return directions[:, : min(n_flat, int((shares < _SPANNED).sum()))]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..components.parameters import Triple
+from ..components.base import Cases
 from ..estimation.likelihood import Likelihood
 from ..kernels.arrays import Array
 
@@ -54,26 +54,25 @@ class Probability:
         own, rest = self._shares(self.component.probs(x, self.z))
         return float(np.log(own) - np.log(rest))
 
-    def _sides(self, x: Array) -> list[tuple[Array, Triple, Triple, Triple]]:
+    def _sides(self, x: Array) -> list[list[Cases | None]]:
         """For the outcome and for the rest, counts whose score is the gradient of the log share."""
-        probs, sides = self.likelihood.probs(x), []
-        own = probs[self.role]
-        for cells, share in zip((self.outcome, self.others), self._shares(own), strict=True):
-            counts = tuple(np.zeros(table.shape) for table in probs)
-            counts[self.role][self.group, cells] = own[self.group, cells] * self.usage / share
-            sides.append((x, self.likelihood.sample.designs, probs, counts))
+        probs, sides = self.component.probs(x, self.z), []
+        for cells, share in zip((self.outcome, self.others), self._shares(probs), strict=True):
+            counts = np.zeros(probs.shape)
+            counts[self.group, cells] = probs[self.group, cells] * self.usage / share
+            sides.append([Cases(self.z, counts) if i == self.role else None for i in range(3)])
         return sides
 
     def gradient(self, x: Array) -> Array:
-        own, rest = (self.likelihood.parameters.gradient(*side) for side in self._sides(x))
+        derivatives = self.likelihood.parameters.derivatives
+        own, rest = (derivatives.gradient(x, side) for side in self._sides(x))
         return own - rest
 
     def hessian(self, x: Array) -> Array:
-        parameters, found = self.likelihood.parameters, []
+        derivatives, found = self.likelihood.parameters.derivatives, []
         for side in self._sides(x):
-            slope = parameters.gradient(*side)
-            bend = parameters.matrix("outer", *side) - parameters.matrix("curvature", *side)
-            found.append(bend - np.outer(slope, slope))
+            slope = derivatives.gradient(x, side)
+            found.append(derivatives.of_mean(x, side) - np.outer(slope, slope))
         return found[0] - found[1]
 
     def report(self, value: Any) -> Any:

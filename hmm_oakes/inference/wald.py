@@ -33,7 +33,7 @@ def read_hypothesis(parameters: Parameters, hypothesis: Any) -> tuple[Array, Arr
 
 def contrast_rows(estimate: Estimate, matrix: Array) -> tuple[Array, Array]:
     """Rows ``A`` with ``A @ A.T`` the covariance of ``matrix @ params``, and each one's status."""
-    return estimate.uncertainty.contrasts(estimate.parameters.slopes_in_x(matrix))
+    return estimate.uncertainty.contrasts(estimate.parameters.coordinates.slopes_in_x(matrix))
 
 
 def _covariance(estimate: Estimate, matrix: Array, cov_p: Any) -> Array:
@@ -110,7 +110,7 @@ def wald_test_terms(
     """Test each term of each formula, over all the logits of its component."""
     parameters, recipes = estimate.parameters, estimate.problem.schema.recipes
     terms: dict[str, list[int]] = {}
-    for role, _, positions in parameters.coefficient_rows:
+    for role, _, positions, _ in parameters.equations:
         for term, columns in recipes[role].terms.items() if role in recipes else []:
             if term != INTERCEPT:
                 terms.setdefault(f"{role}: {term}", []).extend(positions[columns])

@@ -3,13 +3,33 @@
 ``W`` is the number of lanes. States past the model's own have probability zero throughout.
 """
 
-from typing import Any, NamedTuple
+from collections import namedtuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Lanes = tuple[int, ...]
+Part = TypeVar("Part", covariant=True)
+
+if TYPE_CHECKING:
+
+    class Triple(NamedTuple, Generic[Part]):
+        """One thing for each component of a model, in the order of their parameters."""
+
+        emission: Part
+        initial: Part
+        transition: Part
+
+else:  # before Python 3.11 a NamedTuple cannot be generic
+    Triple = namedtuple("Triple", "emission initial transition")
+
+
+def triple(parts: Iterable[Part]) -> Triple[Part]:
+    """The same from three things in that order."""
+    return Triple(*parts)
 
 
 class Pieces(NamedTuple):
@@ -25,31 +45,20 @@ class Pieces(NamedTuple):
 class Tables(NamedTuple):
     """The model's probabilities, once for each distinct case."""
 
+    emission: Array  # (symbols, W) probability of an occasion's responses, up to a factor
     initial: Array  # (rows, W)
     transition: Array  # (rows, W, W)
     transposed: Array  # (rows, W, W)
-    emission: Array  # (symbols, W) probability of an occasion's responses, up to a factor
 
 
-class Counts(NamedTuple):
-    """Expected counts, in the shape of the tables."""
-
-    initial: Array
-    transition: Array  # still to be multiplied by the transition table
-    emission: Array
-
-
-class Gradients(NamedTuple):
-    """Gradients of the logs of the tables.
-
-    Each state owns a block of ``width`` columns: its emission, and the moves out of it. The
-    ``extra`` columns that follow serve the initial law, and their last ``k`` mark the state in
-    which a run of pieces was entered. Both counts are multiples of 8.
-    """
-
-    initial: Array  # (rows, k, extra)
-    transition: Array  # (rows, k, W, width)
-    emission: Array  # (symbols, k, width)
+# Expected counts in the shape of the tables. Those of the moves are yet to be multiplied by theirs.
+Counts = Triple[Array]
+# Gradients of the logs of the tables: (symbols, k, width), (rows x k, extra), and for the moves
+# (rows x k + 3, k, width), by the state reached and then the state left, with zeros at the end.
+# Each state owns a block of `width` columns: its emission, and the moves out of it. The `extra`
+# columns that follow serve the initial law, and their last k mark the state in which a run of
+# pieces was entered. Both counts are multiples of 8.
+Gradients = Triple[Array]
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -64,8 +73,8 @@ def aligned_zeros(*shape: int) -> Array:
 
 def zero_counts(tables: Tables) -> Counts:
     """Empty counts to go with the tables."""
-    return Counts(
+    return Triple(
+        aligned_zeros(*tables.emission.shape),
         np.zeros(tables.initial.shape),
         aligned_zeros(*tables.transition.shape),
-        aligned_zeros(*tables.emission.shape),
     )

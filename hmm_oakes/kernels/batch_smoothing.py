@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .batch import LOG_TWO, add, clear, exponent, get, log, put, same, two_to
+from .arrays import Array, Triple
+from .batch import LEAST_ODDS, add, clear, get, put, same
+from .elementary import LOG_TWO, exponent, log, two_to
 from .forward import NEVER_ZERO, move_at, row_at
 from .jit import helper, kernel
 from .lanes import larger, smaller
 
 # Beside a fixed zero a backward value has no bound, but it is then only ever multiplied by zero.
 _LARGEST = 1e250
-# One occasion's odds between states are cut off here, which keeps subnormal numbers out.
-_LEAST_ODDS = 1e-150
+# Probabilities or expected counts, each (rows, groups, outcomes, lanes).
+Cells = Triple[Array]
 
 
 class Tree(NamedTuple):
@@ -33,14 +34,6 @@ class Tree(NamedTuple):
     symbol_codes: Array  # (symbols, items)
     symbol_rows: Array
     symbol_weight: Array
-
-
-class Cells(NamedTuple):
-    """Probabilities or expected counts, each (rows, groups, outcomes, lanes)."""
-
-    emission: Array
-    initial: Array
-    transition: Array
 
 
 class Room(NamedTuple):
@@ -73,7 +66,7 @@ def _symbol_table(tree: Tree, emission: Array, table: Array, k: int) -> Any:
                     power = exponent(top + NEVER_ZERO)
                     taken, factor = taken + power * tree.symbol_weight[symbol], two_to(power * -1.0)
                     for cell in range(symbol * k, symbol * k + k):
-                        put(table, cell, larger(get(table, cell) * factor, _LEAST_ODDS))
+                        put(table, cell, larger(get(table, cell) * factor, LEAST_ODDS))
     return taken * LOG_TWO
 
 
@@ -166,14 +159,17 @@ def _walk(tree: Tree, probs: Cells, counts: Cells, room: Room, k: int) -> Any:
 
 @kernel
 def batch_e_step(tree: Tree, probs: Cells, counts: Cells, room: Room) -> None:
-    """Write the expected counts to ``counts``, and the log-likelihood to ``room``."""
+    """Write the expected counts to ``counts``, and the log-likelihood to ``room``.
+
+    Without probabilities of the responses, it takes the table in ``room`` and leaves the tally.
+    """
     k = probs.initial.shape[2]
     clear(counts.emission)
     clear(counts.initial)
     clear(counts.transition)
     for at in range(len(tree.symbol_rows) * k):
         put(room.tally, at, same(0.0))
-    taken = _symbol_table(tree, probs.emission, room.table, k)
+    taken = _symbol_table(tree, probs.emission, room.table, k) if len(probs.emission) else same(0.0)
     # Loops over few states are mostly overhead, unless their length is known and they unroll.
     if k == 2:
         loglike = _walk(tree, probs, counts, room, np.int64(2))
@@ -183,5 +179,6 @@ def batch_e_step(tree: Tree, probs: Cells, counts: Cells, room: Room) -> None:
         loglike = _walk(tree, probs, counts, room, np.int64(4))
     else:
         loglike = _walk(tree, probs, counts, room, k)
-    _item_counts(tree, room.tally, counts.emission, k)
+    if len(probs.emission):
+        _item_counts(tree, room.tally, counts.emission, k)
     put(room.loglike, 0, loglike + taken)

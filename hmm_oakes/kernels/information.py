@@ -105,7 +105,7 @@ def _advance(
     """
     n = len(lanes)
     _, k, width = gradients.emission.shape
-    columns, extra = r.shape[2], gradients.initial.shape[2]
+    columns, extra = r.shape[2], gradients.initial.shape[1]
     i, origin = step - pieces.bounds[piece], pieces.origin[piece]
     r_old, r_new = old * n * columns, new * n * columns
     if i == 0 and origin >= 0:
@@ -117,7 +117,7 @@ def _advance(
     else:
         move, back = move_at(pieces.move, step), scratch(lanes)
         inverse = filled(1.0, lanes) / (load(trace, (2 * i + 1) * n, lanes) + NEVER_ZERO)
-        for u in range(n):  # back[u, v] = P(u before | v now, data so far)
+        for u in range(k):  # back[u, v] = P(u before | v now, data so far)
             row = load(tables.transition, (move * n + u) * n, lanes)
             store(back, u * n, row * peek(trace, 2 * i * n + u) * inverse)
         zero = filled(0.0, _EIGHT)
@@ -126,12 +126,13 @@ def _advance(
             for column in range(0, columns, 8):
                 sums = (zero, zero, zero, zero)
                 if u < k:  # the block of state u, which the move out of u adds to
-                    at = ((move * k + u) * n + v) * width + within
-                    sums = _times_four(_load_four(gradients.transition, at, width), back, u * n + v)
+                    at = ((move * k + v) * k + u) * width + within
+                    sums = _load_four(gradients.transition, at, k * width)
+                    sums = _times_four(sums, back, u * n + v)
                     a, b, c, d = _times_four(sums, posterior, posterior_at + v)
                     add_to(h, old * k * width + column, a + b + c + d)
                     u, within = (u + 1, 0) if within + 8 == width else (u, within + 8)
-                sums = _four_sums(sums, back, v, n, r, r_old + column, columns, n)
+                sums = _four_sums(sums, back, v, n, r, r_old + column, columns, k)
                 _store_four(r, r_new + v * columns + column, columns, sums)
     symbol = row_at(pieces.symbol, step)
     for within in range(0, width, 8):

@@ -1,21 +1,18 @@
-"""A SIMD vector type for numba, so that a recursion is written once and runs in vector lanes.
+"""Operations on vectors, so that a recursion is written once and runs in vector lanes.
 
-The width is the length of a tuple, ``lanes``, which is part of a kernel's signature. LLVM maps
-any width on to the registers that the processor has. Positions count the elements of a
-C-contiguous float64 array, whatever its shape, and are not checked.
+The width is the length of a tuple, ``lanes``, which is part of a kernel's signature. Positions
+count the elements of a C-contiguous float64 array, whatever its shape, and are not checked.
 """
 
 import functools
-import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
-_INT = ir.IntType(32)
+from .vector import Code, Vector, element, emits
 
 
 def lanes_for(k_states: int) -> tuple[int, ...]:
@@ -23,155 +20,103 @@ def lanes_for(k_states: int) -> tuple[int, ...]:
     return (0,) * (-(-k_states // 4) * 4)
 
 
-class Vector(types.Type):
-    """A fixed number of doubles, held as parts of 8 or 4, which LLVM needs not pad."""
-
-    def __init__(self, width: int) -> None:
-        self.width, self.part = width, 4 if width % 8 else 8
-        self.part_type = ir.VectorType(ir.DoubleType(), self.part)
-        self.llvm_type = ir.ArrayType(self.part_type, width // self.part)
-        super().__init__(name=f"Vector({width})")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, vector.llvm_type)
-
-
-class _Code:
-    """Emits instructions on vectors of one type, each of which is a list of parts."""
-
-    def __init__(self, context: Any, builder: Any, vector: Vector) -> None:
-        self.context, self.builder, self.vector = context, builder, vector
-        self.parts = range(vector.llvm_type.count)
-
-    def split(self, value: Any) -> list[Any]:
-        return [self.builder.extract_value(value, i) for i in self.parts]
-
-    def join(self, parts: list[Any]) -> Any:
-        return cgutils.pack_array(self.builder, parts)
-
-    def each(self, instruction: str, left: list[Any], right: list[Any]) -> list[Any]:
-        emit = getattr(self.builder, instruction)
-        return [emit(a, b, flags=("contract",)) for a, b in zip(left, right, strict=True)]
-
-    def lane(self, parts: list[Any], lane: int) -> list[Any]:
-        """One lane, repeated in all."""
-        part, place = divmod(lane, self.vector.part)
-        mask = ir.VectorType(_INT, self.vector.part)([place] * self.vector.part)
-        return [self.builder.shuffle_vector(parts[part], parts[part], mask)] * len(self.parts)
-
-    def repeat(self, scalar: Any) -> list[Any]:
-        empty = self.vector.part_type(ir.Undefined)
-        return self.lane([self.builder.insert_element(empty, scalar, _INT(0))], 0)
-
-    def addresses(self, sig: Any, args: Any, row: int = 0) -> list[Any]:
-        """Where a vector, or a row of a matrix, lies in the array of the first two arguments."""
-        first, kind = _element(self.context, self.builder, sig, args), self.vector
-        starts = [row * kind.width + i * kind.part for i in self.parts]
-        elements = [self.builder.gep(first, [_INT(start)]) for start in starts]
-        return [self.builder.bitcast(own, kind.part_type.as_pointer()) for own in elements]
-
-    def load(self, addresses: list[Any]) -> list[Any]:
-        return [self.builder.load(address, align=8) for address in addresses]
-
-    def store(self, addresses: list[Any], parts: list[Any]) -> None:
-        for address, part in zip(addresses, parts, strict=True):
-            self.builder.store(part, address, align=8)
-
-    def add_to(self, addresses: list[Any], parts: list[Any]) -> None:
-        self.store(addresses, self.each("fadd", self.load(addresses), parts))
-
-
-def _element(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    """The address of a number, for intrinsics that begin with an array and a position."""
-    data = context.make_array(sig.args[0])(context, builder, args[0]).data
-    return builder.gep(data, [context.cast(builder, args[1], sig.args[1], types.intp)])
-
-
-def _emits(vector: Vector, emit: Callable[[_Code, Any, Any], Any]) -> Any:
-    """The code generator of an intrinsic. Parts that ``emit`` returns become a vector."""
-
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        code = _Code(context, builder, vector)
-        result = emit(code, sig, args)
-        return code.join(result) if isinstance(result, list) else result
-
-    return build
-
-
-def _define(symbol: Any, instruction: str) -> None:
-    """Define ``vector <symbol> vector`` and ``vector <symbol> float``."""
-
-    @type_callable(symbol)
-    def _typing(context: Any) -> Any:
-        def typer(left, right):  # type: ignore[no-untyped-def]  # numba compares signatures
-            if isinstance(left, Vector) and right in (left, types.float64):
-                return left
-
-        return typer
-
-    @lower_builtin(symbol, Vector, Vector)
-    @lower_builtin(symbol, Vector, types.Float)
-    def _lowering(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        code = _Code(context, builder, sig.args[0])
-        right = code.split(args[1]) if sig.args[1] == sig.args[0] else code.repeat(args[1])
-        return code.join(code.each(instruction, code.split(args[0]), right))
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
-
-
 def _load(typing: Any, array: Any, position: Any, lanes: Any) -> Any:
     """The vector that starts at a position of an array."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> Any:
+    def emit(code: Code, sig: Any, args: Any) -> Any:
         return code.load(code.addresses(sig, args))
 
-    return Vector(len(lanes))(array, position, lanes), _emits(Vector(len(lanes)), emit)
+    return Vector(len(lanes))(array, position, lanes), emits(Vector(len(lanes)), emit)
 
 
 def _store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Write a vector at a position of an array."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> None:
+    def emit(code: Code, sig: Any, args: Any) -> None:
         code.store(code.addresses(sig, args), code.split(args[2]))
 
-    return types.void(array, position, vector), _emits(vector, emit)
+    return types.void(array, position, vector), emits(vector, emit)
 
 
 def _add_to(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Add a vector at a position of an array."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> None:
+    def emit(code: Code, sig: Any, args: Any) -> None:
         code.add_to(code.addresses(sig, args), code.split(args[2]))
 
-    return types.void(array, position, vector), _emits(vector, emit)
+    return types.void(array, position, vector), emits(vector, emit)
 
 
 def _peek(typing: Any, array: Any, position: Any) -> Any:
     """The one number at a position of an array."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.load(_element(context, builder, sig, args))
+        return builder.load(element(context, builder, sig, args))
 
     return types.float64(array, position), build
+
+
+def _poke(typing: Any, array: Any, position: Any, value: Any) -> Any:
+    """Write one number at a position of an array."""
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        builder.store(args[2], element(context, builder, sig, args))
+
+    return types.void(array, position, types.float64), build
+
+
+def _load_apart(typing: Any, array: Any, position: Any, stride: Any, lanes: Any) -> Any:
+    """A vector whose parts lie ``stride`` apart."""
+    vector = Vector(len(lanes))
+
+    def emit(code: Code, sig: Any, args: Any) -> Any:
+        return code.load(code.as_parts(code.apart(sig, args)))
+
+    return vector(array, position, stride, lanes), emits(vector, emit)
+
+
+def _store_apart(typing: Any, array: Any, position: Any, stride: Any, vector: Any) -> Any:
+    """The inverse of `load_apart`."""
+
+    def emit(code: Code, sig: Any, args: Any) -> None:
+        code.store(code.as_parts(code.apart(sig, args)), code.split(args[3]))
+
+    return types.void(array, position, stride, vector), emits(vector, emit)
+
+
+def _repeat_apart(typing: Any, array: Any, position: Any, stride: Any, lanes: Any) -> Any:
+    """A vector each of whose parts repeats one number. The numbers lie ``stride`` apart."""
+    vector = Vector(len(lanes))
+
+    def emit(code: Code, sig: Any, args: Any) -> Any:
+        return [code.repeat(code.builder.load(own))[0] for own in code.apart(sig, args)]
+
+    return vector(array, position, stride, lanes), emits(vector, emit)
+
+
+def _add_parts(typing: Any, array: Any, position: Any, vector: Any) -> Any:
+    """Add all the parts of a vector to the one part at a position of an array."""
+
+    def emit(code: Code, sig: Any, args: Any) -> None:
+        address = code.addresses(sig, args)[:1]
+        summed = code.load(address)
+        for part in code.split(args[2]):
+            summed = code.each("fadd", summed, [part])
+        code.store(address, summed)
+
+    return types.void(array, position, vector), emits(vector, emit)
 
 
 def _filled(typing: Any, value: Any, lanes: Any) -> Any:
     """A vector with one value in every lane."""
     vector = Vector(len(lanes))
-    return vector(types.float64, lanes), _emits(vector, lambda code, _, args: code.repeat(args[0]))
+    return vector(types.float64, lanes), emits(vector, lambda code, _, args: code.repeat(args[0]))
 
 
 def _total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> Any:
+    def emit(code: Code, sig: Any, args: Any) -> Any:
         double = ir.DoubleType()
         add_up = cgutils.get_or_insert_function(
             code.builder.module,
@@ -181,13 +126,13 @@ def _total(typing: Any, vector: Any) -> Any:
         summed = functools.reduce(code.builder.fadd, code.split(args[0]))
         return code.builder.call(add_up, [double(-0.0), summed], fastmath=("reassoc",))
 
-    return types.float64(vector), _emits(vector, emit)
+    return types.float64(vector), emits(vector, emit)
 
 
 def _vector_matrix(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """``vector @ matrix``, for the square matrix that starts at a position of an array."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> Any:
+    def emit(code: Code, sig: Any, args: Any) -> Any:
         left = code.split(args[2])
         sums: list[Any] = []
         n_sums = 2 if vector.width == 4 else 4  # several sums in flight shorten the wait
@@ -200,46 +145,58 @@ def _vector_matrix(typing: Any, array: Any, position: Any, vector: Any) -> Any:
             sums = [*sums[2:], code.each("fadd", sums[0], sums[1])]
         return sums[0]
 
-    return vector(array, position, vector), _emits(vector, emit)
+    return vector(array, position, vector), emits(vector, emit)
 
 
 def _add_outer(typing: Any, array: Any, position: Any, left: Any, right: Any) -> Any:
     """Add ``outer(left, right)`` to the square matrix that starts at a position of an array."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> None:
+    def emit(code: Code, sig: Any, args: Any) -> None:
         column, row = code.split(args[2]), code.split(args[3])
         for lane in range(left.width):
             term = code.each("fmul", code.lane(column, lane), row)
             code.add_to(code.addresses(sig, args, lane), term)
 
-    return types.void(array, position, left, right), _emits(left, emit)
+    return types.void(array, position, left, right), emits(left, emit)
 
 
 def _choice(comparison: str) -> Any:
     """Lane by lane, the left operand where it compares so with the right, and else the right."""
 
     def choose(typing: Any, left: Any, right: Any) -> Any:
-        def emit(code: _Code, sig: Any, args: Any) -> Any:
-            other = code.split(args[1]) if right == left else code.repeat(args[1])
+        def emit(code: Code, sig: Any, args: Any) -> Any:
+            other = code.operand(right, args[1])
             select, compare = code.builder.select, code.builder.fcmp_ordered
             pairs = zip(code.split(args[0]), other, strict=True)
             return [select(compare(comparison, a, b), a, b) for a, b in pairs]
 
-        return left(left, right if right == left else types.float64), _emits(left, emit)
+        return left(left, right if right == left else types.float64), emits(left, emit)
 
     return choose
+
+
+def _if_equal(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, ``then if left == right else otherwise``. All but ``left`` may be numbers."""
+    kinds = [own if own == left else types.float64 for own in (left, right, then, otherwise)]
+
+    def emit(code: Code, sig: Any, args: Any) -> Any:
+        select, compare = code.builder.select, code.builder.fcmp_ordered
+        parts = zip(*map(code.operand, kinds, args), strict=True)
+        return [select(compare("==", a, b), c, d) for a, b, c, d in parts]
+
+    return left(*kinds), emits(left, emit)
 
 
 def _root(typing: Any, vector: Any) -> Any:
     """The square root of each lane."""
 
-    def emit(code: _Code, sig: Any, args: Any) -> Any:
+    def emit(code: Code, sig: Any, args: Any) -> Any:
         kind = ir.FunctionType(vector.part_type, [vector.part_type])
         name = f"llvm.sqrt.v{vector.part}f64"
         sqrt = cgutils.get_or_insert_function(code.builder.module, kind, name)
         return [code.builder.call(sqrt, [part]) for part in code.split(args[0])]
 
-    return vector(vector), _emits(vector, emit)
+    return vector(vector), emits(vector, emit)
 
 
 def _shift(instruction: str) -> Any:
@@ -248,7 +205,7 @@ def _shift(instruction: str) -> Any:
     def shift(typing: Any, vector: Any) -> Any:
         words = ir.VectorType(ir.IntType(64), vector.part)
 
-        def emit(code: _Code, sig: Any, args: Any) -> Any:
+        def emit(code: Code, sig: Any, args: Any) -> Any:
             cast, out = code.builder.bitcast, []
             for part in code.split(args[0]):
                 bits = getattr(code.builder, instruction)(cast(part, words), words(52))
@@ -257,7 +214,7 @@ def _shift(instruction: str) -> Any:
                 out.append(cast(bits, vector.part_type))
             return out
 
-        return vector(vector), _emits(vector, emit)
+        return vector(vector), emits(vector, emit)
 
     return shift
 
@@ -279,6 +236,12 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 add_to: Any = intrinsic(_add_to)
 peek: Any = intrinsic(_peek)
+poke: Any = intrinsic(_poke)
+load_apart: Any = intrinsic(_load_apart)
+store_apart: Any = intrinsic(_store_apart)
+repeat_apart: Any = intrinsic(_repeat_apart)
+add_parts: Any = intrinsic(_add_parts)
+if_equal: Any = intrinsic(_if_equal)
 filled: Any = intrinsic(_filled)
 total: Any = intrinsic(_total)
 vector_matrix: Any = intrinsic(_vector_matrix)

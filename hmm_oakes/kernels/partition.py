@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..parallel import thread_imap, thread_map
-from .arrays import Array, Counts, Lanes, Pieces, Tables, aligned_zeros, zero_counts
+from .arrays import Array, Lanes, Pieces, Tables, Triple, aligned_zeros, triple
 from .forward import sweep_backward, sweep_forward
-from .smoothing import e_step
 
 # The longest piece: its forward trace stays in the cache, whatever the length of the series.
 PIECE = 2048
@@ -28,13 +27,7 @@ class Task(NamedTuple):
     pieces: Pieces
     first_piece: int
     first_step: int
-    rows: tuple[Rows, ...]  # its rows of the initial, transition and emission tables
-
-    def tables(self, tables: Tables) -> Tables:
-        """The task's own rows of the tables."""
-        initial, moves, symbols = self.rows
-        picks = zip(tables, (initial, moves, moves, symbols), strict=True)
-        return Tables(*(table[rows] for table, rows in picks))
+    rows: Triple[Rows]  # its rows of the tables
 
     def slices(self, size: int) -> Iterator[Pieces]:
         """The task's pieces, in runs of about ``size`` steps."""
@@ -75,7 +68,7 @@ class Partition:
         weight: Array,
         symbol: Array,
         move: Array,
-        table_sizes: tuple[int, ...],
+        table_sizes: Triple[int],
         most_steps: int | None = None,
     ) -> None:
         n_steps = int(offsets[-1])
@@ -118,10 +111,11 @@ class Partition:
             move = move.copy()
             opening = bounds[:-1][origin[:-1] >= 0]
             move[opening] = move.max()
-        pairs = zip((origin, move, symbol), self.table_sizes, strict=True)
+        pairs = zip((symbol, origin, move), self.table_sizes, strict=True)
         own, rows = zip(*(self._renumbered(codes, size) for codes, size in pairs), strict=True)
-        pieces = Pieces(bounds, own[0], weight, own[2], own[1])
-        return Task(pieces, start, int(self.pieces.bounds[start]), rows)
+        symbol, origin, move = own
+        pieces = Pieces(bounds, origin, weight, symbol, move)
+        return Task(pieces, start, int(self.pieces.bounds[start]), triple(rows))
 
     @cached_property
     def tasks(self) -> list[Task]:
@@ -173,28 +167,3 @@ class Partition:
     def new_trace(self, lanes: Lanes) -> Array:
         """Room for the forward traces of any two pieces."""
         return aligned_zeros(4 * self.longest, len(lanes))
-
-    def expect(
-        self, lanes: Lanes, tables: Tables, smoothed: Array | None = None
-    ) -> tuple[float, Counts]:
-        """The log-likelihood and expected counts. Fills ``smoothed`` if it is given."""
-        entries, exits = self.seams(lanes, tables)
-
-        def run(task: Task) -> tuple[float, Counts]:
-            own = task.tables(tables)
-            counts = zero_counts(own)
-            rows = entries[:0] if smoothed is None else smoothed[task.first_step :]
-            trace = self.new_trace(lanes)
-            return e_step(lanes, task.pieces, own, entries, exits, trace, counts, rows), counts
-
-        loglike, counts = 0.0, zero_counts(tables)
-        for task, (own_loglike, own) in self.map(run, max(self.table_sizes) > 10_000):
-            loglike += own_loglike
-            add_counts(counts, own, task)
-        return loglike, counts
-
-
-def add_counts(counts: Counts, own: Counts, task: Task) -> None:
-    """Add a task's counts to the totals."""
-    for whole, part, rows in zip(counts, own, task.rows, strict=True):
-        whole[rows] += part

@@ -20,7 +20,7 @@ def step_scores(problem: Problem, x: Array) -> Array:
     """The gradient of log f(y_t | past) at each step, in the model's own parameters."""
     out, start = np.empty((problem.data.grid.n_steps, len(x))), 0
     for scores in Oakes(problem.stepwise).step_scores(x):
-        out[start : start + len(scores)] = problem.parameters.slopes_in_params(scores)
+        out[start : start + len(scores)] = problem.parameters.coordinates.slopes_in_params(scores)
         start += len(scores)
     out[~problem.data.answered] = 0
     return out

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
-from ..components.parameters import Triple
 from ..data.sample import Panel, Sample, run_steps
 from ..estimation.draws import sequence_copies
 from ..estimation.filtering import Filter
@@ -15,7 +14,7 @@ from ..estimation.objective import Climb, Objective
 from ..inference.bootstrap import Replicate, parametric_draw, replicate
 from ..inference.estimate import Estimate
 from ..inference.likelihood_ratio import LikelihoodTest, check_likelihood
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple
 from ..kernels.duplicates import distinct_rows
 from ..messages import check_count
 
@@ -37,7 +36,7 @@ def residual_bounds(estimate: Estimate) -> tuple[Array, Array]:
     below, own = np.full(panel.codes.shape, np.nan), np.full(panel.codes.shape, np.nan)
     for item, codes in enumerate(panel.codes.T):
         steps = np.flatnonzero(codes >= 0)
-        laws, rows = _item_laws(panel, run.probs[0], item, k, steps), np.arange(len(steps))
+        laws, rows = _item_laws(panel, run.probs.emission, item, k, steps), np.arange(len(steps))
         law = np.einsum("nu,nuc->nc", states[steps], laws)
         own[steps, item] = law[rows, codes[steps]]
         below[steps, item] = np.cumsum(law, axis=1)[rows, codes[steps]] - own[steps, item]
@@ -97,7 +96,9 @@ def expected_margins(estimate: Estimate, by_period: bool) -> pd.DataFrame:
     for item, (name, labels) in enumerate(zip(structure.items, structure.categories, strict=True)):
         steps = np.flatnonzero(panel.codes[:, item] >= 0)
         law = np.einsum(
-            "nu,nuc->nc", run.predicted[steps], _item_laws(panel, run.probs[0], item, k, steps)
+            "nu,nuc->nc",
+            run.predicted[steps],
+            _item_laws(panel, run.probs.emission, item, k, steps),
         )
         observed, expected = np.zeros((2, len(times), len(labels)))
         np.add.at(observed, (period[steps], panel.codes[steps, item]), weights[steps])
@@ -109,9 +110,9 @@ def expected_margins(estimate: Estimate, by_period: bool) -> pd.DataFrame:
     return _comparison(tables)
 
 
-def _carried(panel: Panel, probs: Triple, joint: Array, steps: Array, lag: int) -> Array:
+def _carried(panel: Panel, probs: Triple[Array], joint: Array, steps: Array, lag: int) -> Array:
     """Carry (steps, categories, states) tables ``lag`` steps along the chain."""
-    moves = probs[2].transpose(2, 0, 1)
+    moves = probs.transition.transpose(2, 0, 1)
     if not len(panel.move):
         return joint @ np.linalg.matrix_power(moves[0], lag)
     for ahead in range(1, lag + 1):
@@ -132,7 +133,7 @@ def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
         codes = panel.codes[:, item]
         steps = starts[(codes[starts] >= 0) & (codes[starts + lag] >= 0)]
         first, second = (
-            _item_laws(panel, run.probs[0], item, k, at) for at in (steps, steps + lag)
+            _item_laws(panel, run.probs.emission, item, k, at) for at in (steps, steps + lag)
         )
         joint = first.transpose(0, 2, 1) * (run.predicted[steps] * weights[steps, None])[:, None, :]
         expected = np.einsum("nau,nub->ab", _carried(panel, run.probs, joint, steps, lag), second)
@@ -184,7 +185,8 @@ def deviance_test(
     if df <= 0:
         raise ValueError("The model is saturated: it has a parameter for every pattern.")
     partition, likelihood = sample.partition, objective.likelihood
-    tables, scale = likelihood.tables(likelihood.probs(estimate.x))
+    found = likelihood.tables(estimate.x)
+    tables, scale = found.whole, found.scale
     logs = np.add.reduceat(partition.loglikes(likelihood.lanes, tables), partition.first_piece[:-1])
     logs += np.add.reduceat(scale[sample.symbol], sample.offsets[:-1])
     full = np.count_nonzero(np.bincount(stratum, sample.weight)[stratum] * np.exp(logs) >= 5)

@@ -37,7 +37,7 @@ def one_step(problem: Problem, which: str) -> tuple[Callable[[Array], Array], pd
         out = (
             run.predicted
             if which == "state"
-            else mix(problem, run.predicted, run.probs[0], problem.panel.row)
+            else mix(problem, run.predicted, run.probs.emission, problem.panel.row)
         )
         return problem.data.grid.to_rows(np.where(known[:, None], out, np.nan))
 
@@ -135,14 +135,16 @@ def forecast(
 
     def probabilities(x: Array) -> Array:
         law, laws = Filter(problem, x).filtered(last), np.empty((n, steps, k))
-        moves = np.broadcast_to(parameters.components[2].probs(x, z_move), (k, k, n * steps))
+        moves = np.broadcast_to(
+            parameters.components.transition.probs(x, z_move), (k, k, n * steps)
+        )
         for step in range(steps):
             law = laws[:, step] = np.einsum("nu,uvn->nv", law, moves[:, :, step::steps])
         states = laws.reshape(-1, k)
         if z_emit is None:
             return states
         responses = mix(
-            problem, states, parameters.components[0].probs(x, z_emit), np.arange(n * steps)
+            problem, states, parameters.components.emission.probs(x, z_emit), np.arange(n * steps)
         )
         return responses if which == "response" else np.hstack([states, responses])
 

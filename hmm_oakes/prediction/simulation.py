@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.layout import Layout
-from ..data.sample import Panel, run_steps
+from ..data.sample import NO_DESIGNS, NO_USAGE, Panel, run_steps
 from ..estimation.draws import sequence_copies, simulate_panel, unit_panel
 from ..estimation.filtering import known_steps
 from ..estimation.problem import Problem
@@ -27,7 +27,7 @@ def _blank_panel(problem: Problem, n_sequences: int, n_periods: int) -> Panel:
     return Panel(
         np.arange(n_sequences + 1) * n_periods, np.full(n_sequences, n_periods),
         np.zeros((n_sequences * n_periods, len(sizes)), np.int16), sizes, np.ones(n_sequences),
-        np.zeros(n_sequences, np.int32), none, none, (np.ones((1, 1)),) * 3, (np.ones(1),) * 3,
+        np.zeros(n_sequences, np.int32), none, none, NO_DESIGNS, NO_USAGE,
     )  # fmt: skip
 
 

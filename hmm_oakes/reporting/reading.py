@@ -50,8 +50,10 @@ def _label_notes(problem: Problem) -> list[str]:
         parts = [f"{own} in {listing(names, 12)}" for own, names in codes.items()]
         notes.append(f"Read as no response: {'; '.join(parts)}.")
     orders: dict[str, list[str]] = {}
-    for item, labels in zip(structure.items, structure.categories, strict=True):
-        if structure.link == "ordinal":
+    for item, labels, kind in zip(
+        structure.items, structure.categories, structure.kinds, strict=True
+    ):
+        if kind.is_ordered:
             orders.setdefault(" < ".join(map(str, labels)), []).append(item)
     return notes + [f"The order of {listing(own, 12)} is {order}." for order, own in orders.items()]
 

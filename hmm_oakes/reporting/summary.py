@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..inference.derived import family_table
 from ..inference.uncertainty import BOUNDARY, FIXED
 from .reading import data_notes, layout_name
 from .tables import Summary, Table, count, limit_names, number, z_table
@@ -63,11 +64,7 @@ def _notes(res: Any) -> list[str]:
         (res.converged and doubt, doubt),
         (res.k_constr, f"Linear constraints on the parameters: {res.k_constr}."),
         (problem.structure.stationary, "The initial law is the stationary law of the transitions."),
-        (
-            problem.structure.link == "ordinal",
-            "Responses follow P(y <= c) = logistic(threshold - shift - covariates). Each later "
-            "threshold adds log(1 + exp(gap)) to the one before.",
-        ),
+        *((kind.note, kind.note) for kind in dict.fromkeys(problem.structure.kinds)),
         (
             "sampling" in problem.facts.weights,
             "With sampling weights, scaled to a mean of 1, this is a pseudo-likelihood: AIC and "
@@ -93,8 +90,9 @@ def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha:
         law = "t" if res.use_t else "z"
         tables.append(z_table("Logits", names, columns, res._estimate.rows[1], alpha, law=law))
     structure = res._estimate.problem.structure
-    if structure.link == "ordinal":
-        tables.append(_figures("Thresholds", "coef", res.thresholds(alpha), alpha))
+    for kind in dict.fromkeys(own for own in structure.kinds if own.derived_title):
+        table = family_table(res._estimate, kind.name, alpha)
+        tables.append(_figures(kind.derived_title, "coef", table, alpha))
     heading = "Probabilities" + ", averaged over the sample" * structure.has_covariates
     tables.append(_figures(heading, "prob", res.probabilities(alpha=alpha), alpha))
     return Summary(tables, _notes(res))

@@ -108,7 +108,7 @@ class InferenceMixin(EstimatesMixin):
 
     def thresholds(self, alpha: float = 0.05) -> pd.DataFrame:
         """All thresholds of an ordinal model, with their errors."""
-        return derived.threshold_table(self._estimate, alpha)
+        return derived.family_table(self._estimate, "ordinal", alpha)
 
     def stationary_distribution(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """The long-run share of each state. Covariates on the transitions must be set by ``at``."""

@@ -74,7 +74,7 @@ class PlotsMixin(InferenceMixin, PredictionMixin):
         values = margins.value_grid(problem, role, variable) if values is None else list(values)
         table = self.probabilities({**(at or {}), variable: values}, alpha)
         if names is None:
-            names = [stem for own, stem, _ in problem.parameters.coefficient_rows if own == role]
+            names = [own.name for own in problem.parameters.equations if own.role == role]
             cells = table.loc[0]
             names = (
                 names if names[0] in cells.index else list(cells.index[cells["component"] == role])

@@ -47,7 +47,7 @@ class Explorer:
         self.objective, self.settings, self.rng, self.record = objective, settings, rng, record
         likelihood, self.unit = objective.likelihood, objective.unit
         self.engine: Engine = (
-            BaumWelch(likelihood) if objective.is_plain else QuasiNewton(objective)
+            BaumWelch(likelihood) if objective.by_ratios else QuasiNewton(objective)
         )
         self.proposals, self.work, self.climbs = Proposals(likelihood, rng), 0.0, 0
         self.crossed: Maximum | None = None  # the best climb that changed the states' meaning

@@ -44,13 +44,12 @@ class _Surface(LikelihoodModel):
         return max(self.objective.value(self.point(move)), -1e300) / self.occasions
 
     def score(self, move: Array) -> Array:
-        likelihood = self.objective.likelihood
-        score = likelihood.score(likelihood.expect(self.point(move)))
+        score = self.objective.likelihood.expect(self.point(move)).score
         return self.objective.reduce(score) / self.occasions
 
     def hessian(self, move: Array) -> Array:
         at, missing = self.objective.oakes.moments(self.point(move))
-        hessian = missing - self.objective.likelihood.complete(at)
+        hessian = missing - at.complete
         return self.objective.reduce(hessian) / self.occasions
 
 

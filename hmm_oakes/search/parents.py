@@ -34,7 +34,7 @@ class Parents:
 
     def _profile(self, maximum: Maximum) -> Array:
         if maximum not in self._profiles:
-            emission = self.proposals.likelihood.mean_probs(maximum.climb.x)[0]
+            emission = self.proposals.likelihood.mean_responses(maximum.climb.x)
             self._profiles[maximum] = by_state(emission, self.k).reshape(self.k, -1)
         return self._profiles[maximum]
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..components.logit import Logit, reorder
-from ..components.parameters import Parameters, Triple
+from ..components.base import reorder
+from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..estimation.levels import Levels
 from ..estimation.likelihood import Likelihood
 from ..estimation.starts import draw_starts, margins, random_slopes
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple, triple
 from . import moves
 from .tally import Responses, Tally, draw, suited
 from .thresholds import BLUR, EFFECTS
@@ -19,7 +19,7 @@ class Proposals:
 
     def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
         self.likelihood, self.parameters, self.rng = likelihood, likelihood.parameters, rng
-        self.responses = Responses(likelihood.sample, self.parameters.real[0].shape[1])
+        self.responses = Responses(likelihood.sample, self.parameters.real.emission.shape[1])
         self.covariates = self.parameters.structure.has_covariates
         self._plain = Parameters(self.parameters.structure.plain())
         self._margins, self._drawn = margins(self._plain, likelihood.sample), 0
@@ -29,11 +29,11 @@ class Proposals:
         likelihood = Likelihood(parameters or self.parameters, self.likelihood.sample)
         return Tally.at(likelihood, self.responses, x)
 
-    def from_laws(self, laws: Triple) -> Array:
+    def from_laws(self, laws: Triple[Array]) -> Array:
         """Parameters without effects of covariates, numbered to suit any fixed probabilities."""
         order = suited(self.parameters, laws, self.rng)
         pairs = zip(ROLES, laws, strict=True)
-        return self.parameters.from_probs(tuple(reorder(role, law, order) for role, law in pairs))
+        return self.parameters.from_probs(triple(reorder(role, law, order) for role, law in pairs))
 
     def _m_step(self, tally: Tally) -> Array:
         parameters, rng = self.parameters, self.rng
@@ -64,7 +64,7 @@ class Proposals:
             if i % 2:
                 x = self._partition(by_tree=i % 4 == 1)
             else:
-                x = self.parameters.from_probs(tuple(law[i // 2] for law in laws))
+                x = self.parameters.from_probs(triple(law[i // 2] for law in laws))
             tilted = self.covariates and (i or self._drawn)
             points.append(x + random_slopes(self.parameters, rng) if tilted else x)
         self._drawn = numbers.stop
@@ -111,7 +111,7 @@ def nested(smaller: Parameters, x: Array, larger: Parameters) -> Array:
     """Parameters for more states that have the same likelihood as these for fewer."""
     source = np.arange(larger.k) % smaller.k
     x, shares = smaller.relabel(x, source, larger), -np.log(np.bincount(source)[source])
-    for chain in larger.components[1:]:
-        if isinstance(chain, Logit):
-            chain.set_coefficients(x, chain.coefficients(x) + np.outer(shares, chain.constant))
+    for chain in larger.linear[1:]:
+        added = np.outer(shares, chain.predictors.basis.constant)
+        chain.set_coefficients(x, chain.coefficients(x) + added)
     return x

@@ -100,7 +100,9 @@ class Search:
         before, wanted = record.best, record.n_starts + n_starts
         entries = [Entry(x, record.new_start(), -np.inf) for x in given]
         left = wanted - record.n_starts
-        if left > 1 and (not objective.is_plain or objective.likelihood.parameters.structure.fixed):
+        if left > 1 and (
+            not objective.by_ratios or objective.likelihood.parameters.structure.fixed
+        ):
             entries += self._from_simpler_model(explorer, left // 2)
             if self.settings.n_starts is None:  # fill whole vectors
                 lanes = BATCH if explorer.engine.cost > rule.COSTLY else 2 * BATCH

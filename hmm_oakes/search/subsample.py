@@ -34,8 +34,8 @@ class Stretches:
         """The stretches that a fit explains far worse or better than the rest, the oddest first,
         up to a quarter of a subsample. A regime that a subsample has missed will be among them."""
         likelihood, pieces = self.likelihood, self.partition.pieces
-        tables, scale = likelihood.tables(likelihood.probs(x))
-        logs, lengths = self.partition.loglikes(likelihood.lanes, tables), np.diff(pieces.bounds)
+        tables, lengths = likelihood.tables(x), np.diff(pieces.bounds)
+        logs, scale = self.partition.loglikes(likelihood.lanes, tables.whole), tables.scale
         for first in range(0, len(logs) * bool(scale.any()), 10_000):
             bounds = pieces.bounds[first : first + 10_001]
             own = scale[pieces.symbol[bounds[0] : bounds[-1]]]

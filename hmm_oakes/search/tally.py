@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from ..components.logit import reorder
-from ..components.parameters import Parameters, Triple
+from ..components.base import reorder
+from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..data.sample import Sample
 from ..estimation.likelihood import Likelihood
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Triple
 from ..kernels.duplicates import distinct_rows
 from .thresholds import GREED
 
@@ -105,15 +105,14 @@ class Tally:
     @classmethod
     def at(cls, likelihood: Likelihood, responses: Responses, x: Array) -> "Tally":
         """The E-step at a maximum."""
-        parameters, k = likelihood.parameters, likelihood.parameters.k
-        probs = likelihood.probs(x)
-        raw = likelihood.sample.partition.expect(likelihood.lanes, likelihood.tables(probs)[0])[1]
-        counts = tuple(own.sum(axis=2) for own in likelihood.counts(probs, raw))
-        weights = [np.bincount(responses.of_symbol, own) for own in raw.emission.T[:k]]
-        tally = cls(np.column_stack(weights), counts[1][0], counts[2], source=np.arange(k))
+        parameters, at = likelihood.parameters, likelihood.expect(x)
+        weights = np.column_stack([np.bincount(responses.of_symbol, own) for own in at.posterior])
+        initial, moves = (own.weights.sum(axis=2) for own in at.cases[1:])
+        tally = cls(weights, initial[0], moves, source=np.arange(parameters.k))
         if parameters.structure.has_covariates:
+            counts = Triple(responses.item_counts(weights), initial, moves)
             effects, plain = np.zeros(len(x)), parameters.from_probs(counts)
-            for role, _, positions in parameters.coefficient_rows:
+            for role, _, positions, _ in parameters.equations:
                 if parameters.structure.bases[role].has_covariates:
                     effects[positions] = (x - plain)[positions]
             tally.parent = parameters, effects
@@ -134,7 +133,7 @@ class Tally:
             source=None if self.source is None else self.source[states],
         )
 
-    def laws(self, responses: Responses, parameters: Parameters, blur: float) -> Triple:
+    def laws(self, responses: Responses, parameters: Parameters, blur: float) -> Triple[Array]:
         """The M-step without covariates, with a share ``blur`` of each law spread out."""
         counts = (responses.item_counts(self.weights), self.initial[None], self.moves)
         laws = []
@@ -142,19 +141,19 @@ class Tally:
             even = real / real.sum(axis=1, keepdims=True)
             own = own + 1e-12 * even
             laws.append((1 - blur) * own / own.sum(axis=1, keepdims=True) + blur * even)
-        return tuple(laws)
+        return Triple(*laws)
 
     def effects(self, parameters: Parameters, most: float) -> Array:
         """The inherited effects of covariates, each shrunk to a spread of at ``most`` in logits."""
         if self.parent is None or self.source is None:
             return np.zeros(parameters.size)
         x = self.parent[0].relabel(self.parent[1], self.source, parameters)
-        for _, _, positions in parameters.coefficient_rows:
+        for _, _, positions, _ in parameters.equations:
             x[positions] *= min(most / (np.linalg.norm(x[positions]) + 1e-300), 1)
         return x
 
 
-def suited(parameters: Parameters, laws: Triple, rng: np.random.Generator) -> Array:
+def suited(parameters: Parameters, laws: Triple[Array], rng: np.random.Generator) -> Array:
     """An order of the states in which they come near the fixed probabilities.
 
     It is found by exchanges of pairs from a random order, so it differs from call to call.

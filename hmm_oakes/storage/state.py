@@ -8,7 +8,7 @@ and add a fixture beside those of the earlier formats in the tests.
 import sys
 from typing import Any
 
-from ..components.parameters import Structure
+from ..components.structure import Links, Structure
 from ..data.basis import ROLES, Basis
 from ..data.clock import Clock
 from ..data.covariates import ArrayDesign
@@ -140,7 +140,7 @@ def load_problem(state: dict[str, Any]) -> Problem:
         items,
         categories,
         bases,
-        saved["link"],
+        Links(saved["link"]).names(items),
         saved["stationary"],
         saved["fixed"],
     )

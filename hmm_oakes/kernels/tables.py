@@ -1,5 +1,6 @@
-"""Between items and *symbols*, the distinct combinations of responses and response covariates.
+"""Between the components' tables and those of the recursions.
 
+A *symbol* is a distinct combination of responses and response covariates.
 ``probs`` and ``counts`` have the shape (items x states, categories, covariate rows), ``codes``
 (symbols, items) with -1 for a missing response, and ``rows`` gives each symbol's covariate row.
 """
@@ -43,8 +44,8 @@ def emission_table(probs: Array, codes: Array, rows: Array, table: Array, log_sc
 
 
 @kernel
-def item_counts(by_symbol: Array, codes: Array, rows: Array, counts: Array) -> None:
-    """Add counts by symbol and state to counts by item, state, category and covariate row."""
+def item_counts(posterior: Array, codes: Array, rows: Array, counts: Array) -> None:
+    """Add counts by state and symbol to counts by item, state, category and covariate row."""
     n_items = codes.shape[1]
     k = counts.shape[0] // n_items
     for symbol in range(len(rows)):
@@ -52,4 +53,24 @@ def item_counts(by_symbol: Array, codes: Array, rows: Array, counts: Array) -> N
             code = codes[symbol, item]
             if code >= 0:
                 for state in range(k):
-                    counts[item * k + state, code, rows[symbol]] += by_symbol[symbol, state]
+                    counts[item * k + state, code, rows[symbol]] += posterior[state, symbol]
+
+
+@kernel
+def move_tables(probs: Array, transition: Array, transposed: Array) -> None:
+    """Copy (from, to, rows) probabilities to the tables of the moves."""
+    k, _, n = probs.shape
+    for row in range(n):
+        for u in range(k):
+            for v in range(k):
+                transition[row, u, v] = transposed[row, v, u] = probs[u, v, row]
+
+
+@kernel
+def move_counts(transition: Array, raw: Array, counts: Array) -> None:
+    """The expected moves (from, to, rows), from their table and the recursion's counts."""
+    k, _, n = counts.shape
+    for row in range(n):
+        for u in range(k):
+            for v in range(k):
+                counts[u, v, row] = transition[row, u, v] * raw[row, u, v]

@@ -1,0 +1,139 @@
+"""The interface of a family: a law as a function of a few linear predictors.
+
+A family knows nothing of designs, whitening or the vector of parameters. One instance serves all
+the items of a model that have it. Its *groups* are their laws in each state, item after item.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..kernels import tiles
+from ..kernels.arrays import Array
+from ..kernels.tiles import Tile, Vector
+
+
+class Item(NamedTuple):
+    """What a family is told about an item. The initial law and the moves count as one each."""
+
+    role: str
+    name: str
+    labels: list[Any]
+    fixed: Array  # (groups, outcomes): NaN where free, and 0 past the item's own outcomes
+
+    def cell_name(self, group: int, outcome: int) -> str:
+        """The name of a probability, which is also that of its logit."""
+        if self.role == "emission":
+            return f"emit[{self.name}={self.labels[outcome]}|{group}]"
+        return f"init[{outcome}]" if self.role == "initial" else f"trans[{group}->{outcome}]"
+
+
+class Intercept(NamedTuple):
+    """A parameter that is added to one linear predictor, in some of an item's groups."""
+
+    name: str
+    predictor: int
+    groups: Sequence[int]
+    slopes: str | None = None  # the stem of its slopes' names, if covariates act on it
+    sign: float = 1.0
+
+
+class Family(ABC):
+    """The static methods are compiled, and work on `tiles` for one group at a time.
+
+    Their first argument is what `settings` returns. ``law`` is what the routine of that name has
+    written, and ``counts`` what `tally` has, or sums of that over the responses at a row. Matrices
+    are written to the slots `tiles.pair`, which start at zero.
+    """
+
+    name: ClassVar[str]
+    Settings: ClassVar[type]
+    # Any probability may be fixed, and without covariates the M-step is a ratio of counts.
+    is_table: ClassVar[bool] = False
+    # The curvature is that which is expected, whatever the responses.
+    is_canonical: ClassVar[bool] = False
+    # The states have the same slopes.
+    shares_slopes: ClassVar[bool] = False
+    # The order of the labels matters.
+    is_ordered: ClassVar[bool] = False
+    # `density` has a power of e.
+    in_logs: ClassVar[bool] = False
+    # The family that, without covariates, holds this one and is quickest to fit.
+    widest: ClassVar[str]
+    # What a summary says about the parameters, and calls its table of `derived` figures.
+    note: ClassVar[str] = ""
+    derived_title: ClassVar[str] = ""
+
+    def __init_subclass__(cls) -> None:
+        if "Settings" in vars(cls):
+            tiles.FAMILIES[cls.Settings] = cls
+
+    def __init__(self, items: list[Item]) -> None:
+        self.items = items
+        self.fixed = np.concatenate([item.fixed for item in items])
+
+    @abstractmethod
+    def intercepts(self, item: int) -> Iterator[Intercept]:
+        """An item's parameters in their order, apart from the slopes."""
+
+    @abstractmethod
+    def settings(self, coefficients: Array, floor: float) -> Any:
+        """What the routines need besides the predictors.
+
+        ``coefficients`` is (groups, predictors, terms, lanes), with 1 lane or 8. ``floor`` is for
+        `elementary.exp`.
+        """
+
+    @abstractmethod
+    def predictors(self, laws: Array) -> Array:
+        """The (groups, predictors) values that come near (groups, outcomes) laws or counts."""
+
+    def unpacked(self, coefficients: Array) -> Array:
+        """(groups, predictors, terms) in a form that means the same in every group."""
+        return coefficients
+
+    def packed(self, coefficients: Array) -> Array:
+        """The inverse of `unpacked`."""
+        return coefficients
+
+    def derived(self, eta: Array) -> dict[str, float]:
+        """Figures by name that users read more easily than the parameters, from the (groups,
+        predictors) values where all covariates are zero."""
+        return {}
+
+    @staticmethod
+    @abstractmethod
+    def law(settings: Any, group: int, eta: Tile, law: Tile) -> None:
+        """Write the probability of each outcome."""
+
+    @staticmethod
+    @abstractmethod
+    def density(settings: Any, group: int, law: Tile, y: Vector) -> tuple[Vector, Vector]:
+        """A factor and a power of e, whose product is the density of ``y``."""
+
+    @staticmethod
+    @abstractmethod
+    def tally(settings: Any, group: int, y: Vector, weight: Vector, counts: Tile) -> None:
+        """Write the counts of one response with a weight."""
+
+    @staticmethod
+    @abstractmethod
+    def slopes(settings: Any, group: int, law: Tile, y: Vector, counts: Tile, out: Tile) -> None:
+        """Write the gradient of the weighted log density in the predictors."""
+
+    @staticmethod
+    @abstractmethod
+    def curvature(settings: Any, group: int, law: Tile, y: Vector, counts: Tile, out: Tile) -> None:
+        """Write minus its Hessian."""
+
+    @staticmethod
+    @abstractmethod
+    def outer(settings: Any, group: int, law: Tile, y: Vector, counts: Tile, out: Tile) -> None:
+        """Write the weighted outer product of the log density's gradient."""
+
+    @staticmethod
+    @abstractmethod
+    def fisher(settings: Any, group: int, law: Tile, y: Vector, counts: Tile, out: Tile) -> None:
+        """Write the curvature to be expected of so many responses. It is never negative."""
