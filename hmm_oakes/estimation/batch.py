@@ -11,7 +11,7 @@ from ..components.parameters import Parameters
 from ..data.sample import Sample
 from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
-from ..kernels.batch_smoothing import Room, Tree, batch_e_step
+from ..kernels.batch_smoothing import Room, Tree, batch_e_step, states_for
 from ..kernels.tiles import ROWS
 from ..parallel import thread_map
 from .likelihood import Likelihood
@@ -46,7 +46,7 @@ def new_room(k: int, trees: list[Tree]) -> Room:
     """Working arrays that suit any of some trees."""
     table, tally = aligned_zeros(2, max(len(tree.symbol_rows) for tree in trees) + ROWS, k, BATCH)
     trace = aligned_zeros(max(int(tree.lengths.max()) for tree in trees), k + 2, BATCH)
-    back = aligned_zeros(max(int(tree.shared.max()) for tree in trees) + 2, k, BATCH)
+    back = aligned_zeros(max(int(tree.shared.max()) for tree in trees), k, BATCH)
     return Room(table, tally, trace, back, np.zeros(BATCH))
 
 
@@ -141,7 +141,7 @@ class BatchLikelihood:
 
     def _pass(self, x: Array, share: Array, totals: bool, work: _Workspace) -> list[Array]:
         components, room, loglike = self.parameters.components, work.room, np.zeros(BATCH)
-        emission = self.parameters.emission.batch(x, totals)
+        emission, states = self.parameters.emission.batch(x, totals), states_for(self.parameters.k)
         batches = [emission, *(component.batch(x, totals) for component in components[1:])]
         for i in share.tolist():
             (tree, designs, responses, weight), (probs, counts) = self._parts[i], work.tables[i]
@@ -152,7 +152,7 @@ class BatchLikelihood:
                 emission.write_densities(probs.emission, responses, weight, room.table, loglike)
                 arrays[0] += (responses, room.tally)
                 probs, counts = (own._replace(emission=own.emission[:0]) for own in (probs, counts))
-            batch_e_step(tree, probs, counts, room)
+            batch_e_step(states, tree, probs, counts, room)
             loglike += room.loglike
             for batch, own in zip(batches, arrays, strict=True):
                 batch.add_counts(*own)

@@ -8,6 +8,7 @@ from ..components.parameters import Parameters
 from ..families import Multinomial
 from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
+from ..kernels.batch_smoothing import states_for
 from ..kernels.baum_welch import Progress, Workspace, baum_welch
 from .batch import new_room, recursion_cost
 from .likelihood import Likelihood
@@ -68,6 +69,7 @@ class BaumWelch:
     def run(self, climbs: list[Climb], iterations: int, tol: float, watch: Watcher = None) -> None:
         """Take each climb up to ``iterations`` further, until one gains under ``tol``."""
         tree, work = self.likelihood.sample.tree, self._workspace()
+        states = states_for(self.likelihood.parameters.k)
         laws = self._laws(np.array([climb.x for climb in climbs]))
         reach = np.array([4.0 ** min(climb.em_iterations, 2) for climb in climbs])
         pass_cost = 3 * len(tree.symbol) * (self.likelihood.parameters.k + 2) ** 2
@@ -79,7 +81,7 @@ class BaumWelch:
             progress = Progress(
                 laws, reach, np.zeros(n), np.zeros(n, np.int64), np.empty((n, most))
             )
-            baum_welch(tree, self._bounds, self._fixed, work, progress, tol)
+            baum_welch(states, tree, self._bounds, self._fixed, work, progress, tol)
             points = np.log(laws[:, self._owns] / laws[:, self._baseline])
             for i, climb in enumerate(climbs):
                 climb.history += progress.history[i, : progress.done[i]].tolist()

@@ -6,19 +6,26 @@ up again: the latter is linear, so the branches of a step simply add.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .arrays import Array, Triple
-from .batch import LEAST_ODDS, add, clear, get, put, same
+from ..limits import MAX_STATES
+from .arrays import Array, Lanes, Triple
+from .batch import BATCH, LEAST_ODDS, add, clear, get, put, same
 from .elementary import LOG_TWO, exponent, log, two_to
 from .forward import NEVER_ZERO, move_at, row_at
 from .jit import helper, kernel
-from .lanes import larger, smaller
+from .lanes import larger, scratch, smaller
 
 # Beside a fixed zero a backward value has no bound, but it is then only ever multiplied by zero.
 _LARGEST = 1e250
+# Up to so many states have a compilation each, in which loops unroll and laws stay in registers.
+_UNROLLED = 6
+_ANY, _HELD = (0,) * MAX_STATES, (0,) * (2 * BATCH)
 # Probabilities or expected counts, each (rows, groups, outcomes, lanes).
 Cells = Triple[Array]
+
+
+def states_for(k_states: int) -> Lanes:
+    """The ``states`` argument for a number of states."""
+    return (0,) * k_states if 1 < k_states <= _UNROLLED else _ANY
 
 
 class Tree(NamedTuple):
@@ -42,7 +49,7 @@ class Room(NamedTuple):
     table: Array  # (symbols, k, lanes) probability of an occasion's responses, up to a factor
     tally: Array  # expected counts in that shape
     trace: Array  # (longest, k + 2, lanes) forward values, their rescaling, and its running total
-    back: Array  # (most shared + 2, k, lanes) backward values, and one row of scratch
+    back: Array  # (most shared, k, lanes) backward values that wait at shared steps
     loglike: Array  # (lanes,)
 
 
@@ -83,102 +90,103 @@ def _item_counts(tree: Tree, tally: Array, counts: Array, k: int) -> None:
 
 
 @helper
-def _descend(tree: Tree, probs: Cells, room: Room, sequence: int, k: int) -> Any:
+def _descend(tree: Tree, probs: Cells, room: Room, sequence: int, k: int, held: Array) -> Any:
     """Filter the steps that a sequence does not share. Returns its log-likelihood."""
-    trace, start = room.trace, tree.starts[sequence]
-    for depth in range(tree.shared[sequence], tree.lengths[sequence]):
-        now, symbol, mass = (
-            depth * (k + 2),
-            row_at(tree.symbol, start + depth) * k,
-            same(NEVER_ZERO),
-        )
-        before, matrix = now - k - 2, move_at(tree.move, start + depth) * k * k
+    trace, start, shared = room.trace, tree.starts[sequence], tree.shared[sequence]
+    before, after = 0, k  # two laws in `held`
+    rescaling, powers, mass = same(1.0), same(0.0), same(NEVER_ZERO)
+    if shared:
+        now = (shared - 1) * (k + 2)
+        rescaling, powers = get(trace, now + k), get(trace, now + k + 1)
         for v in range(k):
-            if depth:
-                value = same(0.0)
-                for u in range(k):
-                    value = value + get(trace, before + u) * get(
+            put(held, before + v, get(trace, now + v))
+            mass = mass + get(held, before + v)
+    for depth in range(shared, tree.lengths[sequence]):
+        now, symbol = depth * (k + 2), row_at(tree.symbol, start + depth) * k
+        matrix, mass = move_at(tree.move, start + depth) * k * k, same(NEVER_ZERO)
+        if depth:
+            for v in range(k):
+                value = get(held, before) * get(probs.transition, matrix + v)
+                for u in range(1, k):
+                    value = value + get(held, before + u) * get(
                         probs.transition, matrix + u * k + v
                     )
-                value = value * (get(room.table, symbol + v) * get(trace, before + k))
-            else:
-                value = get(probs.initial, tree.origin[sequence] * k + v) * get(
-                    room.table, symbol + v
-                )
+                put(held, after + v, value)
+        else:
+            for v in range(k):
+                put(held, after + v, get(probs.initial, tree.origin[sequence] * k + v))
+        for v in range(k):
+            value = get(held, after + v) * (get(room.table, symbol + v) * rescaling)
+            put(held, before + v, value)
             put(trace, now + v, value)
             mass = mass + value
         power = exponent(mass)
-        put(trace, now + k, two_to(power * -1.0))
-        put(trace, now + k + 1, power + get(trace, before + k + 1) if depth else power)
-    depth, mass = tree.lengths[sequence] - 1, same(NEVER_ZERO)
-    now, slot = depth * (k + 2), min(depth, len(room.back) - 2) * k
-    for v in range(k):
-        mass = mass + get(trace, now + v)
+        rescaling, powers = two_to(power * -1.0), powers + power
+        put(trace, now + k, rescaling)
+        put(trace, now + k + 1, powers)
     share = same(tree.weight[sequence]) / mass
     for v in range(k):
-        add(room.back, slot + v, share)
-    return log(mass * get(trace, now + k)) + get(trace, now + k + 1) * LOG_TWO
+        put(held, v, share)
+    return log(mass * rescaling) + powers * LOG_TWO
 
 
 @helper
-def _ascend(tree: Tree, probs: Cells, counts: Cells, room: Room, sequence: int, k: int) -> None:
-    """Count the steps that the next sequence does not share."""
-    trace, back, start = room.trace, room.back, tree.starts[sequence]
-    deepest = len(back) - 2
-    ahead = (deepest + 1) * k
-    for depth in range(tree.lengths[sequence] - 1, tree.shared[sequence + 1] - 1, -1):
+def _ascend(
+    tree: Tree, probs: Cells, counts: Cells, room: Room, sequence: int, k: int, held: Array
+) -> None:
+    """Count the steps that the next sequence does not share.
+
+    The backward values are carried in ``held``. At a shared step they wait in ``room.back`` for
+    those of the other branches.
+    """
+    trace, back, start, ahead = room.trace, room.back, tree.starts[sequence], k
+    stop = tree.shared[sequence + 1]
+    for depth in range(tree.lengths[sequence] - 1, stop - 1, -1):
         now, symbol = depth * (k + 2), row_at(tree.symbol, start + depth) * k
-        before, slot = now - k - 2, min(depth, deepest) * k
-        for v in range(k):
-            future = smaller(get(back, slot + v), _LARGEST)
-            put(back, slot + v, same(0.0))
-            posterior = get(trace, now + v) * future
-            add(room.tally, symbol + v, posterior)
-            if depth:
-                put(back, ahead + v, future * get(room.table, symbol + v) * get(trace, before + k))
-            else:
-                add(counts.initial, tree.origin[sequence] * k + v, posterior)
-        matrix, slot = move_at(tree.move, start + depth) * k * k, min(depth - 1, deepest) * k
-        for u in range(k if depth else 0):
-            past, future = get(trace, before + u), get(back, slot + u)
+        if depth < tree.shared[sequence]:
             for v in range(k):
-                term = get(probs.transition, matrix + u * k + v) * get(back, ahead + v)
+                put(held, v, get(held, v) + get(back, depth * k + v))
+                put(back, depth * k + v, same(0.0))
+        for v in range(k):
+            put(held, v, smaller(get(held, v), _LARGEST))
+            add(room.tally, symbol + v, get(trace, now + v) * get(held, v))
+        if not depth:
+            for v in range(k):
+                add(counts.initial, tree.origin[sequence] * k + v, get(trace, v) * get(held, v))
+            break
+        before, matrix = now - k - 2, move_at(tree.move, start + depth) * k * k
+        rescaling = get(trace, before + k)
+        for v in range(k):
+            put(held, ahead + v, get(held, v) * get(room.table, symbol + v) * rescaling)
+        for u in range(k):
+            past, future = get(trace, before + u), same(-0.0)
+            for v in range(k):
+                term = get(probs.transition, matrix + u * k + v) * get(held, ahead + v)
                 add(counts.transition, matrix + u * k + v, past * term)
                 future = future + term
-            put(back, slot + u, future)
-
-
-@helper
-def _walk(tree: Tree, probs: Cells, counts: Cells, room: Room, k: int) -> Any:
-    loglike = same(0.0)
-    for sequence in range(len(tree.weight)):
-        loglike = loglike + _descend(tree, probs, room, sequence, k) * tree.weight[sequence]
-        _ascend(tree, probs, counts, room, sequence, k)
-    return loglike
+            put(held, u, future)
+    for v in range(k if stop else 0):
+        add(back, (stop - 1) * k + v, get(held, v))
 
 
 @kernel
-def batch_e_step(tree: Tree, probs: Cells, counts: Cells, room: Room) -> None:
+def batch_e_step(states: Lanes, tree: Tree, probs: Cells, counts: Cells, room: Room) -> None:
     """Write the expected counts to ``counts``, and the log-likelihood to ``room``.
 
     Without probabilities of the responses, it takes the table in ``room`` and leaves the tally.
     """
-    k = probs.initial.shape[2]
+    k = len(states) if len(states) < len(_ANY) else probs.initial.shape[2]
     clear(counts.emission)
     clear(counts.initial)
     clear(counts.transition)
     for at in range(len(tree.symbol_rows) * k):
         put(room.tally, at, same(0.0))
-    taken = _symbol_table(tree, probs.emission, room.table, k) if len(probs.emission) else same(0.0)
-    # Loops over few states are mostly overhead, unless their length is known and they unroll.
-    if k == 2:
-        loglike = _walk(tree, probs, counts, room, np.int64(2))
-    elif k == 3:
-        loglike = _walk(tree, probs, counts, room, np.int64(3))
-    elif k == 4:
-        loglike = _walk(tree, probs, counts, room, np.int64(4))
-    else:
-        loglike = _walk(tree, probs, counts, room, k)
+    loglike, held = same(0.0), scratch(states, _HELD)
+    if len(probs.emission):
+        loglike = _symbol_table(tree, probs.emission, room.table, k)
+    for sequence in range(len(tree.weight)):
+        loglike = loglike + _descend(tree, probs, room, sequence, k, held) * tree.weight[sequence]
+        _ascend(tree, probs, counts, room, sequence, k, held)
     if len(probs.emission):
         _item_counts(tree, room.tally, counts.emission, k)
-    put(room.loglike, 0, loglike + taken)
+    put(room.loglike, 0, loglike)

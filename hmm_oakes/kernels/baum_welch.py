@@ -7,7 +7,7 @@ law begins, and ``fixed`` holds the probabilities that are not free, with NaN el
 import math
 from typing import NamedTuple
 
-from .arrays import Array
+from .arrays import Array, Lanes
 from .batch import BATCH, get, put, same
 from .batch_smoothing import Cells, Room, Tree, batch_e_step
 from .jit import helper, kernel
@@ -73,7 +73,13 @@ def _jump(start: Array, first: Array, second: Array, values: Array, out: Array) 
 
 @kernel
 def baum_welch(
-    tree: Tree, bounds: Array, fixed: Array, work: Workspace, progress: Progress, tol: float
+    states: Lanes,
+    tree: Tree,
+    bounds: Array,
+    fixed: Array,
+    work: Workspace,
+    progress: Progress,
+    tol: float,
 ) -> None:
     """Improve each start until an iteration gains under ``tol``, or its history is full.
 
@@ -102,7 +108,7 @@ def baum_welch(
             else:
                 for c in range(size):
                     put(probs, c, get(points[2 + step], c))
-            batch_e_step(tree, work.probs, work.counts, work.room)
+            batch_e_step(states, tree, work.probs, work.counts, work.room)
             put(values, step, get(work.room.loglike, 0))
             _normalise(counts, bounds, fixed, probs, points[3 + step])
         for lane in range(BATCH):

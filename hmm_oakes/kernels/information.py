@@ -115,7 +115,7 @@ def _advance(
                 g = load(gradients.initial, (origin * k + v) * extra + within, _EIGHT)
                 store(r, r_new + v * columns + k * width + within, g)
     else:
-        move, back = move_at(pieces.move, step), scratch(lanes)
+        move, back = move_at(pieces.move, step), scratch(lanes, lanes)
         inverse = filled(1.0, lanes) / (load(trace, (2 * i + 1) * n, lanes) + NEVER_ZERO)
         for u in range(k):  # back[u, v] = P(u before | v now, data so far)
             row = load(tables.transition, (move * n + u) * n, lanes)

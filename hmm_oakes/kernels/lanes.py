@@ -24,6 +24,7 @@ def _load(typing: Any, array: Any, position: Any, lanes: Any) -> Any:
     """The vector that starts at a position of an array."""
 
     def emit(code: Code, sig: Any, args: Any) -> Any:
+        code.keep_rolled()
         return code.load(code.addresses(sig, args))
 
     return Vector(len(lanes))(array, position, lanes), emits(Vector(len(lanes)), emit)
@@ -98,6 +99,7 @@ def _add_parts(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Add all the parts of a vector to the one part at a position of an array."""
 
     def emit(code: Code, sig: Any, args: Any) -> None:
+        code.keep_rolled()
         address = code.addresses(sig, args)[:1]
         summed = code.load(address)
         for part in code.split(args[2]):
@@ -219,16 +221,16 @@ def _shift(instruction: str) -> Any:
     return shift
 
 
-def _scratch(typing: Any, lanes: Any) -> Any:
-    """A square matrix on the stack. LLVM can see that nothing else writes to it."""
-    kind, size = types.Array(types.float64, 1, "C"), len(lanes) ** 2
+def _scratch(typing: Any, rows: Any, columns: Any) -> Any:
+    """A matrix on the stack. LLVM can see that nothing else writes to it."""
+    kind, size = types.Array(types.float64, 1, "C"), len(rows) * len(columns)
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         array = context.make_array(kind)(context, builder)
         array.data = cgutils.alloca_once(builder, ir.DoubleType(), size)
         return array._getvalue()
 
-    return kind(lanes), build
+    return kind(rows, columns), build
 
 
 scratch: Any = intrinsic(_scratch)

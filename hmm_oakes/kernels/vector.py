@@ -64,8 +64,18 @@ class Code:
         starts = [row * kind.width + i * kind.part for i in self.parts]
         return self.as_parts([self.builder.gep(first, [_INT(start)]) for start in starts])
 
+    def keep_rolled(self) -> None:
+        """Stop LLVM from unrolling the loop around, if it cannot know its length.
+
+        Such loops run a few times, so copies of them only cost time, to compile and to run. An
+        empty instruction that is marked as convergent has that effect and no other.
+        """
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        self.builder.call(nothing, [], attrs=("convergent", "nounwind", "readnone"))
+
     def apart(self, sig: Any, args: Any) -> list[Any]:
         """The first number of each part, where the third argument is the distance between them."""
+        self.keep_rolled()
         builder, first = self.builder, element(self.context, self.builder, sig, args)
         stride = self.context.cast(builder, args[2], sig.args[2], types.intp)
         return [builder.gep(first, [builder.mul(stride, stride.type(i))]) for i in self.parts]
