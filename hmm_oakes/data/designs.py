@@ -15,6 +15,7 @@ from .evaluation import RowsInUse, learn_formula
 from .formula_checks import check_size
 from .grid import Grid
 from .labels import blank_rows, distinct_frame_rows
+from .lags import UNKNOWN_LAG, is_lagged_response, warn_of_filled_lag
 
 
 class UnknownInGap(ValueError):
@@ -78,7 +79,13 @@ def on_steps(
     return pd.DataFrame(columns, index), pd.DataFrame(known, index)
 
 
-def _optional_rows(recipe: Recipe, frame: pd.DataFrame) -> Array:
+def _as_given(column: pd.Series, grid: Grid) -> pd.Series:
+    """A number for each of a covariate's values on the steps, with nothing filled in."""
+    numbers = np.where(blank_rows(column), np.nan, pd.factorize(column)[0])
+    return pd.Series(grid.to_steps(numbers, np.nan))
+
+
+def optional_rows(recipe: Recipe, frame: pd.DataFrame) -> Array:
     """The design at distinct rows that no likelihood uses: NaN where it cannot be had."""
     try:
         return recipe.matrix(frame)
@@ -89,7 +96,7 @@ def _optional_rows(recipe: Recipe, frame: pd.DataFrame) -> Array:
         out = np.full((len(frame), len(recipe.names)), np.nan)
         if kinds is not None:
             for half in (kinds <= kinds.max() // 2, kinds > kinds.max() // 2):
-                out[half] = _optional_rows(recipe, frame[half])
+                out[half] = optional_rows(recipe, frame[half])
         return out
 
 
@@ -108,13 +115,15 @@ def _learn(
 
 
 def _lacking(
-    component: str, column: pd.Series, lacking: Array, grid: Grid, policy: str
+    component: str, column: pd.Series, lacking: Array, grid: Grid, policy: str, lagged: bool
 ) -> ValueError:
     """The error for a covariate that is needed and unknown, with a remedy that would work."""
     step, rows = int(lacking.argmax()), grid.row_of_step()
     seen = np.logical_or.reduceat(~np.append(blank_rows(column), True)[rows], grid.offsets[:-1])
     never = np.unique(grid.sequence_of(np.flatnonzero(lacking & ~grid.spread(seen))))
-    if policy in ("ffill", "bfill"):
+    if lagged:
+        cure, never = UNKNOWN_LAG, never[:0]
+    elif policy in ("ffill", "bfill"):
         side = "earlier" if policy == "ffill" else "later"
         cure = f"missing={policy!r} finds no {side} value in that sequence."
         if seen[grid.sequence_of(step)]:
@@ -148,6 +157,7 @@ def build_design(
     source: FormulaInput | pd.DataFrame,
     recipe: Recipe | None,
     grid: Grid,
+    responses: Array,
     used: Array,
     frequency: Array,
     policy: str,
@@ -163,7 +173,13 @@ def build_design(
     if (used & ~complete).any():
         step = int((used & ~complete).argmax())
         name = known.columns[known.iloc[step].to_numpy().argmin()]
-        raise _lacking(component, raw[name], used & ~known[name].to_numpy(), grid, policy)
+        lacking = used & ~known[name].to_numpy()
+        lagged = is_lagged_response(_as_given(raw[name], grid), responses, grid)
+        raise _lacking(component, raw[name], lacking, grid, policy, lagged)
+    for name in frame if policy in ("ffill", "bfill") else []:
+        given = _as_given(raw[name], grid)
+        if given[used].isna().any() and is_lagged_response(given, responses, grid):
+            warn_of_filled_lag(name, policy)
     if recipe is None:
         rows = RowsInUse(
             frame[used], grid.spread(frequency)[used], grid.row_of_step()[used], grid.layout.place
@@ -184,7 +200,7 @@ def build_design(
     spare = complete & ~used & {"initial": opens, "transition": ~opens}.get(component, True)
     if spare.any() and getattr(recipe, "rowwise", True):
         kind, first = distinct_frame_rows(frame[spare])
-        extra = _optional_rows(recipe, frame[spare].iloc[first])
+        extra = optional_rows(recipe, frame[spare].iloc[first])
         finite = np.isfinite(extra).all(axis=1)
         codes[spare] = np.where(finite, len(matrix) + np.cumsum(finite) - 1, -1)[kind]
         matrix = np.vstack([matrix, extra[finite]])

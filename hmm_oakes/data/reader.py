@@ -178,7 +178,7 @@ def read_data(
         data = weighted_dataset(grid, codes, weights)
         for component, source in sources.items():
             recipe, design = build_design(
-                component, source, known.get(component), grid, data.used(component),
+                component, source, known.get(component), grid, data.codes, data.used(component),
                 data.frequency, missing, time_name, max(n_logits[component], 1),
             )  # fmt: skip
             if design.codes is not None:

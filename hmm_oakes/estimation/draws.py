@@ -9,6 +9,8 @@ from ..data.sample import Panel
 from ..kernels.arrays import Array
 from ..kernels.paths import draw_forwards
 from ..limits import MAX_ADDED_STEPS
+from .ends import Ends
+from .follow_up import followed, followed_alike
 from .problem import Problem
 
 
@@ -33,7 +35,7 @@ def sequence_copies(problem: Problem) -> Array:
     return np.repeat(np.arange(len(frequency)), frequency)
 
 
-def unit_panel(problem: Problem) -> Panel:
+def repeated_panel(problem: Problem) -> Panel:
     """The data with each sequence repeated as often as its frequency."""
     if "frequency" not in problem.facts.weights:
         return problem.panel
@@ -43,10 +45,20 @@ def unit_panel(problem: Problem) -> Panel:
     )
 
 
+def unit_panel(problem: Problem) -> Panel:
+    """The panel to draw for: absorbed sequences carried on, and frequencies spelt out."""
+    return repeated_panel(followed(problem))
+
+
+def unit_panels(*problems: Problem) -> list[Panel]:
+    """`unit_panel` for models that are all to be fitted to draws from the first, step for step."""
+    return [repeated_panel(problem) for problem in followed_alike(*problems)]
+
+
 def simulate_panel(panel: Panel, probs: Triple, rng: np.random.Generator) -> tuple[Panel, Array]:
     """New responses wherever the panel has one, and the states behind them."""
     codes, states = panel.codes.astype(np.int16, order="C"), np.empty(len(panel.codes), np.int8)
-    uniforms = rng.random((len(codes), codes.shape[1] + 1))
+    uniforms = Ends(panel).uniforms(rng, codes.shape[1] + 1)
     draw_forwards(
         panel.offsets, panel.origin, panel.move, panel.row, *probs, uniforms, states, codes
     )

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..data.dataset import Dataset
+from ..data.sample import Sample, offsets_of
 from ..kernels.arrays import Array, Tables
-from ..kernels.paths import draw_backwards, filter_steps, viterbi
+from ..kernels.paths import draw_backwards, draw_forwards, filter_steps, viterbi
 from ..limits import MAX_DRAWN_STATES, MAX_DRAWS
+from .ends import Ends
 from .likelihood import Expectation
 from .problem import Problem
 
@@ -25,6 +27,16 @@ def known_steps(data: Dataset) -> Array:
         return ~lost
     count = np.cumsum(lost)
     return np.asarray(count == grid.spread((count - lost)[grid.offsets[:-1]]))
+
+
+def _viterbi(sample: Sample, tables: Tables, k: int) -> Array:
+    with np.errstate(divide="ignore"):
+        logs = Tables(*(np.log(table) for table in tables))
+    path = np.empty(len(sample.symbol), np.int8)
+    came_from = np.zeros((np.diff(sample.offsets).max(), k), np.int8)
+    arrays = (sample.offsets, sample.origin, sample.symbol, sample.move)
+    viterbi(*arrays, logs, np.empty((2, k)), came_from, path)
+    return path
 
 
 class Filter:
@@ -68,33 +80,26 @@ class Filter:
         return np.asarray(out / out.sum(axis=1, keepdims=True))
 
     def best_path(self) -> Array:
-        """The most probable path through all of each sequence's steps that have a law."""
+        """The most probable path up to each end, and the most probable way on from there."""
         sample, k = self.likelihood.sample, self.predicted.shape[1]
-        known = known_steps(self.problem.data)
-        lengths = np.add.reduceat(known, sample.offsets[:-1], dtype=np.int64)
-        some = lengths > 0
-        sample = sample.runs(
-            sample.offsets[:-1][some], lengths[some], sample.weight[some], sample.origin[some]
+        ends, path = Ends(self.problem.panel), np.zeros(len(self.predicted), np.int8)
+        some = ends.lengths > 0
+        runs = sample.runs(
+            ends.starts[some], ends.lengths[some], sample.weight[some], sample.origin[some]
         )
-        with np.errstate(divide="ignore"):
-            logs = Tables(*(np.log(table) for table in self.tables))
-        path, came_from = (
-            np.empty(len(sample.symbol), np.int8),
-            np.zeros((lengths.max(), k), np.int8),
-        )
-        viterbi(
-            sample.offsets,
-            sample.origin,
-            sample.symbol,
-            sample.move,
-            logs,
-            np.empty((2, k)),
-            came_from,
-            path,
-        )
-        out = np.zeros(len(known), np.int8)
-        out[known] = path
-        return out
+        path[ends.inside] = _viterbi(runs, self.tables, k)
+        if not len(ends.padded):
+            return path
+        # Steps without a law must not steer those before them.
+        (offsets, steps), initial = ends.tails, self.tables.initial
+        known = known_steps(self.problem.data)[steps]
+        known[offsets[:-1]] = True
+        lengths = np.add.reduceat(known, offsets[:-1], dtype=np.int64)
+        origins = ends.tail_origins(path, len(initial))
+        runs = sample.runs(steps[offsets[:-1]], lengths, sample.weight[ends.padded], origins)
+        tables = self.tables._replace(initial=np.vstack([initial, np.eye(k, initial.shape[1])]))
+        path[steps[known]] = _viterbi(runs, tables, k)
+        return path
 
     def draw_paths(self, n: int, rng: np.random.Generator) -> Array:
         """Paths drawn from the posterior: (steps, n)."""
@@ -104,13 +109,28 @@ class Filter:
                 f"limits are {MAX_DRAWS:,} paths and {MAX_DRAWN_STATES:,} states. Draw at most "
                 f"{most:,} at a time."
             )
-        sample, filtered = self.likelihood.sample, self.filtered()
-        paths, law = np.empty((n, len(filtered)), np.int8), np.empty((1, filtered.shape[1], 1))
+        ends, move, (emission, initial, moves) = (
+            Ends(self.problem.panel),
+            self.problem.panel.move,
+            self.probs,
+        )
+        inside, (offsets, tail), k = ends.inside, ends.tails, self.predicted.shape[1]
+        bounds, filtered = offsets_of(ends.lengths[ends.lengths > 0]), self.filtered(inside)
+        before, after = (move[steps] if len(move) else move for steps in (inside, tail))
+        starts = np.concatenate([initial, np.eye(k)[None]], axis=2)
+        paths, law = np.zeros((n, len(inside)), np.int8), np.empty((1, k, 1))
+        head, rest = np.empty(len(filtered), np.int8), np.empty(len(tail), np.int8)
         for path in paths:
-            uniforms = rng.random(len(path))
-            draw_backwards(
-                sample.offsets, sample.move, self.probs[2], filtered, uniforms, law, path
-            )
+            uniforms = ends.uniforms(rng)
+            draw_backwards(bounds, before, moves, filtered, uniforms[inside], law, head)
+            path[inside] = head
+            if len(tail):
+                draw_forwards(
+                    offsets, ends.tail_origins(path, initial.shape[2]), after, move[:0], emission,
+                    starts, moves, uniforms[tail].reshape(-1, 1), rest,
+                    np.empty((len(tail), 0), np.int16),
+                )  # fmt: skip
+                path[tail] = rest
         return paths.T
 
 

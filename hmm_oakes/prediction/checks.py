@@ -10,14 +10,19 @@ from scipy.special import chdtrc, ndtr, ndtri
 from ..components.parameters import Triple
 from ..data.sample import Panel, Sample, run_steps
 from ..estimation.draws import sequence_copies
+from ..estimation.ends import Ends
 from ..estimation.filtering import Filter
+from ..estimation.follow_up import followed
 from ..estimation.objective import Climb, Objective
+from ..estimation.problem import Problem
 from ..inference.bootstrap import Replicate, parametric_draw, replicate
 from ..inference.estimate import Estimate
 from ..inference.likelihood_ratio import LikelihoodTest, check_likelihood
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
 from ..messages import check_count
+from .by_row import on_rows
+from .patterns import count_cells
 
 
 def _item_laws(panel: Panel, emission: Array, item: int, k: int, steps: Array) -> Array:
@@ -28,11 +33,10 @@ def _item_laws(panel: Panel, emission: Array, item: int, k: int, steps: Array) -
     return np.broadcast_to(laws, (len(steps), *laws.shape[1:]))
 
 
-def residual_bounds(estimate: Estimate) -> tuple[Array, Array]:
+def _residual_bounds(problem: Problem, x: Array) -> tuple[Array, Array]:
     """For each response, given the past and the occasion's earlier items: the probability of a
     lower category, and that of its own. Both are (steps, items), and NaN where it is missing."""
-    panel, k = estimate.problem.panel, estimate.parameters.k
-    run = Filter(estimate.problem, estimate.x)
+    panel, k, run = problem.panel, problem.parameters.k, Filter(problem, x)
     states = run.predicted.copy()
     below, own = np.full(panel.codes.shape, np.nan), np.full(panel.codes.shape, np.nan)
     for item, codes in enumerate(panel.codes.T):
@@ -45,26 +49,34 @@ def residual_bounds(estimate: Estimate) -> tuple[Array, Array]:
     return below, own
 
 
-def quantile_residuals(below: Array, own: Array, rng: np.random.Generator) -> Array:
+def _normal_scores(below: Array, own: Array, uniforms: Array) -> Array:
     """Normal scores of uniform draws within each response's own probability."""
-    return np.asarray(ndtri(np.clip(below + own * rng.random(own.shape), 1e-300, 1 - 1e-16)))
+    return np.asarray(ndtri(np.clip(below + own * uniforms, 1e-300, 1 - 1e-16)))
+
+
+def quantile_residuals(estimate: Estimate, rng: np.random.Generator) -> pd.DataFrame:
+    """The residual of each response, on the caller's rows."""
+    problem, data = followed(estimate.problem, quiet=True), estimate.problem.data
+    uniforms = Ends(problem.panel).uniforms(rng, data.codes.shape[1])
+    values = _normal_scores(*_residual_bounds(problem, estimate.x), uniforms)
+    table = on_rows(problem, values, pd.Index(problem.structure.items))
+    return table.where(data.grid.to_rows(data.codes >= 0, False))
 
 
 def residual_tests(estimate: Estimate, lags: int, rng: np.random.Generator) -> pd.DataFrame:
     """For each item: whether its residuals are standard normal, and uncorrelated in time."""
     from scipy.stats import kstest
 
-    problem, lags = estimate.problem, check_count("lags", lags)
+    problem, lags = followed(estimate.problem, quiet=True), check_count("lags", lags)
     if "sampling" in problem.facts.weights:
         raise ValueError("Residual tests do not hold under sampling weights. See expected_pairs.")
     copies = sequence_copies(problem)
-    spans = np.diff(problem.panel.offsets)[copies]
+    spans = Ends(problem.panel).lengths[copies]
     steps = run_steps(problem.panel.offsets[copies], spans)
-    below, own = (bound[steps] for bound in residual_bounds(estimate))
+    below, own = (bound[steps] for bound in _residual_bounds(problem, estimate.x))
+    scores = _normal_scores(below, own, rng.random(own.shape))
     positions, rows = run_steps(0 * spans, spans), {}
-    for item, values in zip(
-        problem.structure.items, quantile_residuals(below, own, rng).T, strict=True
-    ):
+    for item, values in zip(problem.structure.items, scores.T, strict=True):
         if np.isnan(values).all():
             continue
         normal = kstest(values[~np.isnan(values)], ndtr)
@@ -89,7 +101,7 @@ def _comparison(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def expected_margins(estimate: Estimate, by_period: bool) -> pd.DataFrame:
     """Counts of each category against those that the model implies where a response was given."""
-    problem, k = estimate.problem, estimate.parameters.k
+    problem, k = followed(estimate.problem), estimate.parameters.k
     panel, grid, structure = problem.panel, problem.data.grid, problem.structure
     run, weights = Filter(problem, estimate.x, blind=True), grid.spread(panel.weight)
     period, times = grid.periods() if by_period else (np.zeros(grid.n_steps, int), pd.Index([0]))
@@ -121,10 +133,10 @@ def _carried(panel: Panel, probs: Triple, joint: Array, steps: Array, lag: int) 
 
 def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
     """Counts of each item's pairs of responses ``lag`` steps apart, against those implied."""
-    problem, k, lag = estimate.problem, estimate.parameters.k, check_count("lag", lag)
+    lag, problem, k = check_count("lag", lag), followed(estimate.problem), estimate.parameters.k
     panel, grid, structure = problem.panel, problem.data.grid, problem.structure
     run, weights = Filter(problem, estimate.x, blind=True), grid.spread(panel.weight)
-    starts = np.flatnonzero(grid.positions()[lag:] >= lag)
+    starts = np.flatnonzero(((grid.positions() >= lag) & Ends(panel).inside)[lag:])
     if not len(starts):
         raise ValueError(f"No sequence has two occasions {lag} steps apart.")
     tables = {}
@@ -167,23 +179,20 @@ def deviance_test(
     estimate: Estimate, nrep: int | None, rng: np.random.Generator, n_jobs: Any, disp: Any
 ) -> LikelihoodTest:
     """The model against the one that gives each response pattern its own probability."""
-    objective = check_likelihood(estimate, "The deviance")
-    sample = objective.likelihood.sample
+    check_likelihood(estimate, "The deviance")
+    likelihood = followed(estimate.problem).likelihood
+    sample = likelihood.sample
     stratum, shared = _strata(sample), sample.weight[sample.weight > 1].sum()
     if estimate.problem.facts.one_series or shared < 0.05 * sample.weight.sum():
         raise ValueError(
             "Almost no two sequences share their responses and covariates, so the deviance over "
             "patterns says nothing about fit. Use residual_tests or expected_pairs."
         )
-    sizes = np.log(estimate.problem.panel.n_categories)
-    log_cells = np.add.reduceat(
-        ((sample.symbol_codes >= 0) @ sizes)[sample.symbol], sample.offsets[:-1]
-    )
-    cells = np.exp(log_cells[np.unique(stratum, return_index=True)[1]].clip(max=700)).round()
+    cells = count_cells(estimate.parameters, sample, np.unique(stratum, return_index=True)[1])
     df = float((cells - 1).sum()) - estimate.identification.rank
     if df <= 0:
         raise ValueError("The model is saturated: it has a parameter for every pattern.")
-    partition, likelihood = sample.partition, objective.likelihood
+    partition = sample.partition
     tables, scale = likelihood.tables(likelihood.probs(estimate.x))
     logs = np.add.reduceat(partition.loglikes(likelihood.lanes, tables), partition.first_piece[:-1])
     logs += np.add.reduceat(scale[sample.symbol], sample.offsets[:-1])

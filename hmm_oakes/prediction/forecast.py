@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..estimation.ends import Ends
 from ..estimation.filtering import Filter, known_steps
+from ..estimation.follow_up import followed
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
 from ..inference.probabilities import by_category, category_index, state_index
@@ -87,11 +89,14 @@ def get_prediction(estimate: Estimate, which: str) -> Prediction:
 
 
 def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
-    """The share of each state that the model implies among the sequences present in each period."""
-    problem, k = estimate.problem, estimate.parameters.k
-    data = problem.data
-    period, labels = data.grid.periods()
-    weights = data.grid.spread(data.weight * (data.lengths > 0)) * known_steps(data)
+    """The model's share of each state among the sequences followed in each period."""
+    own, k = estimate.problem, estimate.parameters.k
+    # Sequences that start together and have no covariates share one law, whichever are counted.
+    starts = own.data.grid.first_tick
+    alike = not own.structure.has_covariates and (starts is None or np.ptp(starts) == 0)
+    problem = followed(own, quiet=bool(alike))
+    period, labels = problem.data.grid.periods()
+    weights = problem.data.grid.spread(problem.data.weight) * Ends(problem.panel).inside
     totals = np.bincount(period, weights)
 
     def shares(x: Array) -> Array:
@@ -100,7 +105,8 @@ def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
         return sums[totals > 0] / totals[totals > 0, None]
 
     figures = estimate.uncertainty.numerical(shares, estimate.x, "logit")
-    return figures.table(_product(labels[totals > 0], state_index(k)), alpha)
+    table = figures.table(_product(labels[totals > 0], state_index(k)), alpha)
+    return table.assign(n_sequences=totals[totals > 0].repeat(k))
 
 
 def forecast(

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.layout import Layout
 from ..data.sample import Panel, run_steps
-from ..estimation.draws import sequence_copies, simulate_panel, unit_panel
+from ..estimation.draws import repeated_panel, sequence_copies, simulate_panel
 from ..estimation.filtering import known_steps
+from ..estimation.follow_up import followed
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
-from ..messages import check_count
+from ..messages import check_count, warn
 
 
 def _blank_panel(problem: Problem, n_sequences: int, n_periods: int) -> Panel:
@@ -29,6 +31,18 @@ def _blank_panel(problem: Problem, n_sequences: int, n_periods: int) -> Panel:
         np.zeros((n_sequences * n_periods, len(sizes)), np.int16), sizes, np.ones(n_sequences),
         np.zeros(n_sequences, np.int32), none, none, (np.ones((1, 1)),) * 3, (np.ones(1),) * 3,
     )  # fmt: skip
+
+
+def _check_rows(own: Problem, longer: Problem) -> None:
+    """Warn where the caller's rows cannot hold the draws for sequences that were carried on."""
+    if lost := longer.data.grid.n_steps - own.data.grid.n_steps:
+        warn(
+            "Sequences stop in an absorbing state, so their lengths belong to the responses "
+            f"observed and not to those drawn. The draws for {lost:,} later occasions have no row "
+            "to go to, which biases any share among the rest. Add rows for them, whose responses "
+            "may be missing, or pass n_sequences and n_periods.",
+            ValueWarning,
+        )
 
 
 def with_labels(codes: Array, labels: list[Any]) -> Any:
@@ -76,7 +90,10 @@ def simulate(
         length = check_count("n_periods", facts.longest if n_periods is None else n_periods)
         panel = _blank_panel(problem, n, length)
     else:
-        panel = unit_panel(problem)
+        own, problem = problem, followed(problem)
+        panel = repeated_panel(problem)
+        if "frequency" not in facts.weights:
+            _check_rows(own, problem)
     panel, states = simulate_panel(panel, problem.parameters.probs(x, panel.designs), rng)
     table, spans = np.column_stack([panel.codes, states]), np.diff(panel.offsets)
     sequence, times = np.repeat(np.arange(len(spans)), spans), run_steps(0 * spans, spans)
@@ -92,8 +109,8 @@ def simulate(
             table, index = grid.to_rows(table, -1), layout.index
         elif facts.layout == "wide":  # each copy's steps, back in the order of the columns
             rows = grid.row_of_step()[: spans[0]]
-            own = np.flatnonzero(rows >= 0)[np.argsort(rows[rows >= 0])]
-            table = table[(panel.offsets[:-1, None] + own).ravel()]
+            order = np.flatnonzero(rows >= 0)[np.argsort(rows[rows >= 0])]
+            table = table[(panel.offsets[:-1, None] + order).ravel()]
     labels = [*structure.categories, list(range(structure.k_states))]
     if facts.layout == "wide":
         repeated = "frequency" in facts.weights

@@ -135,11 +135,7 @@ class PredictionMixin(EstimatesMixin):
 
         Under the model they are independent and standard normal. The default seed is fixed.
         """
-        problem = self._estimate.problem
-        values = checks.quantile_residuals(
-            *checks.residual_bounds(self._estimate), as_generator(rng, 0)
-        )
-        return by_row.on_rows(problem, values, pd.Index(problem.structure.items))
+        return checks.quantile_residuals(self._estimate, as_generator(rng, 0))
 
     def residual_tests(self, lags: int = 4, rng: Any = None) -> pd.DataFrame:
         """Test each item's residuals for normality, and for correlation up to ``lags`` steps.

@@ -1,0 +1,54 @@
+"""How many response patterns a model allows."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..components.parameters import Parameters
+from ..data.sample import Sample
+from ..kernels.arrays import Array
+
+_ROUNDING = 1e-12  # of a stationary law's zeros
+_MOST = 1e300
+
+
+def _possible(answered: Array, emits: Array, starts: Array, moves: Array) -> float:
+    """The patterns with a positive probability, given (steps, items) marks of what is answered.
+
+    Beginnings are counted by the set of states in which they can leave the chain.
+    """
+    counts: dict[bytes, float] = {starts.tobytes(): 1.0}
+    for step, items in enumerate(answered):
+        if step:
+            before, counts = counts, defaultdict(float)
+            for states, count in before.items():
+                counts[moves[np.frombuffer(states, bool)].any(axis=0).tobytes()] += count
+        for item in np.flatnonzero(items):
+            before, counts = counts, defaultdict(float)
+            for states, count in before.items():
+                after = emits[item].T & np.frombuffer(states, bool)
+                for own in after[after.any(axis=1)]:
+                    counts[own.tobytes()] += count
+    return min(sum(counts.values()), _MOST)
+
+
+def count_cells(parameters: Parameters, sample: Sample, sequences: Array) -> Array:
+    """For some of a sample's sequences, the patterns that the same answered cells could show."""
+    structure, answered = parameters.structure, sample.symbol_codes >= 0
+    sizes = np.array([len(labels) for labels in structure.categories])
+    emission, initial, transition = parameters.components
+    if not (emission.fixed[parameters.real[0]] == 0).any():  # any path can then give any pattern
+        logs = np.add.reduceat((answered @ np.log(sizes))[sample.symbol], sample.offsets[:-1])
+        return np.asarray(np.exp(logs[sequences].clip(max=np.log(_MOST))).round())
+    emits = ((emission.fixed != 0) & parameters.real[0]).reshape(len(sizes), parameters.k, -1)
+    starts = initial.fixed[0] != 0
+    if structure.stationary:
+        starts = initial.probs(np.zeros(parameters.size), np.ones((1, 1)))[0, :, 0] > _ROUNDING
+    known: dict[bytes, float] = {}
+    cells = np.empty(len(sequences))
+    for i, sequence in enumerate(sequences):
+        own = answered[sample.symbol[sample.offsets[sequence] : sample.offsets[sequence + 1]]]
+        if (key := own.tobytes()) not in known:
+            known[key] = _possible(own, emits, starts, transition.fixed != 0)
+        cells[i] = known[key]
+    return cells
