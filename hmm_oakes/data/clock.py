@@ -79,12 +79,27 @@ class Clock:
         dates = self._dates(times, distinct)
         return self.written(ticks) if dates is None else dates[which]
 
+    def _keeps_hour(self, times: pd.Index) -> bool:
+        """Whether steps between dates with a time zone follow the local clocks."""
+        if self.unit not in EXACT:
+            return True
+        days = self.step * EXACT[self.unit] % NANOSECONDS["day"] == 0
+        return _same_hour(times) and (days or len(times) > 1)
+
     def _dates(self, times: pd.Index, ahead: Array) -> pd.Index | None:
         """The dates, durations or periods that lie so many ticks after the first time."""
-        first = times[0]
+        first, zone = times[0], getattr(times, "tz", None)
         if isinstance(first, pd.Period):
-            counts = self.unit in _COUNTS
-            return pd.PeriodIndex([first + int(n) for n in ahead]) if counts else None
+            if self.unit not in _COUNTS:
+                return None
+            # Ticks are ordinals, of which a period such as "2M" takes several.
+            ordinals = first.ordinal + ahead.astype(np.int64)
+            return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq)
+        if zone is not None and self._keeps_hour(times):
+            local = self._dates(times.tz_localize(None), ahead)
+            assert local is not None
+            summer = np.ones(len(local), bool)
+            return local.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
         if self.unit in EXACT:
             return first + pd.TimedeltaIndex(ahead.astype(np.int64).view(f"m8[{self.unit}]"))
         if not isinstance(first, pd.Timestamp):
@@ -97,6 +112,11 @@ class Clock:
             move = {"B": pd.offsets.BDay(), "W": pd.DateOffset(weeks=1)}.get(self.unit)
             moves = [int(n) * (move or pd.DateOffset()) for n in ahead]
         return pd.DatetimeIndex([first + move for move in moves], dtype=times.dtype)
+
+
+def _same_hour(times: pd.Index) -> bool:
+    wall = times.tz_localize(None)
+    return bool((wall - wall.normalize()).nunique() == 1)
 
 
 def by_calendar(unit: str | None) -> bool:
@@ -148,9 +168,8 @@ def ticks_of(times: pd.Index, unit: str) -> Array:
     if unit in _COUNTS:
         return np.asarray(times)
     if getattr(times, "tz", None) is not None:
-        wall = times.tz_localize(None)
-        if unit not in EXACT or (wall - wall.normalize()).nunique() == 1:
-            times = wall  # a daily series keeps its hour across changes of the clocks
+        if unit not in EXACT or _same_hour(times):
+            times = times.tz_localize(None)  # a daily series keeps its hour when the clocks change
     if unit in EXACT:
         return np.asarray(times.as_unit(unit).asi8)
     if unit == "B":

@@ -13,6 +13,7 @@ from ..messages import listing, show, warn
 from .basis import INTERCEPT, find_basis
 from .formula import FormulaDesign
 from .formula_checks import damaged_cell
+from .keyed import keyed_entries
 from .labels import blank_rows
 from .layout import Responses, as_array, check_aligned, owner_of_rows
 
@@ -82,7 +83,10 @@ def read_array(
 ) -> pd.DataFrame:
     """Covariates given as numbers, as a frame with a row for each input occasion."""
     layout = responses.layout
-    check_aligned(name, values, index)
+    labelled = isinstance(values, (pd.Series, pd.DataFrame))
+    keyed = keyed_entries(name, values.index, responses) if labelled else None
+    if keyed is None:
+        check_aligned(name, values, index)
     if isinstance(values, pd.Series):
         values = values.to_frame("x1" if values.name is None else values.name)
     if not isinstance(values, pd.DataFrame):
@@ -103,7 +107,7 @@ def read_array(
             raise ValueError(f"{name} has the shape {values.shape}, which does not fit endog.")
         values = pd.DataFrame(values)
     frame = _numeric(name, values).set_axis(_column_names(name, values, like), axis=1)
-    owner = owner_of_rows(name, values, layout, responses.groups)
+    owner = owner_of_rows(name, values, layout, responses.groups) if keyed is None else keyed
     if owner is None and responses.reordered:
         cube = frame.to_numpy().reshape(len(layout.outer), -1, frame.shape[1])
         if (np.fmax.reduce(cube, axis=1) > np.fmin.reduce(cube, axis=1)).any():

@@ -12,6 +12,7 @@ from .clock import Clock
 from .covariates import Recipe
 from .designs import Design
 from .grid import Grid
+from .habits import Habits
 from .sample import Panel, observed_lengths
 
 
@@ -30,6 +31,7 @@ class Schema:
     namespace: dict[str, Any] = field(default_factory=dict)  # what the responses' code refers to
     missing_values: dict[str, list[Any]] = field(default_factory=dict)  # by item or raw column
     by_position: bool = False  # whether a wide table's labels are ignored
+    habits: Habits | None = None  # None if they are not known
 
 
 @dataclass
@@ -67,6 +69,10 @@ class Dataset:
     def one_series(self) -> bool:
         """Whether a single sequence holds all the responses."""
         return bool(np.count_nonzero(self.lengths) == 1)
+
+    def habits(self) -> Habits:
+        """What these data show about reading more of the same."""
+        return Habits.of(self.grid, self.designs["transition"].frame)
 
     def used(self, component: str) -> Array:
         """The steps at which a component enters the likelihood."""

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..kernels.arrays import Array
-from ..messages import show
+from ..messages import show, warn
 from .labels import factorize
+from .matching import find_times, is_default
 from .times import is_ordered, times_if_any
 
 
@@ -120,16 +122,6 @@ def check_aligned(name: str, values: Any, index: pd.Index | None) -> None:
             raise ValueError(f"The index of {name} is not in the order of endog's. Reindex it.")
 
 
-def _occasions(inner: pd.Index, labels: pd.Index) -> Array:
-    """The place of each label among a wide table's occasions, as written or as a time; or -1."""
-    codes, distinct = pd.factorize(labels, use_na_sentinel=False)
-    at = inner.astype(object).get_indexer(distinct.astype(object))
-    if at.min() < 0:
-        own, theirs = times_if_any(inner), times_if_any(distinct)
-        at = at if own is None or theirs is None else own.get_indexer(theirs)
-    return np.asarray(at[codes])
-
-
 def _by_label(name: str, values: Any, layout: Layout) -> Array | None:
     """The entry for each cell of a wide table, if an index of ids and occasions tells it."""
     index, outer, inner = getattr(values, "index", None), layout.outer, layout.inner
@@ -144,7 +136,7 @@ def _by_label(name: str, values: Any, layout: Layout) -> Array | None:
             continue
         misplaced.append((np.diff(sequence) < 0).any())
         if inner.is_unique:
-            occasion = _occasions(inner.to_flat_index(), index.get_level_values(1 - level))
+            occasion = find_times(inner.to_flat_index(), index.get_level_values(1 - level))
             cell = sequence * len(inner) + occasion
             if occasion.min() >= 0 and np.bincount(cell).max() == 1:
                 return np.asarray(np.argsort(cell))
@@ -169,6 +161,14 @@ def owner_of_rows(name: str, values: Any, layout: Layout, groups: Any) -> Array 
         if isinstance(values, (pd.Series, pd.DataFrame)) and values.index.is_unique:
             entry = values.index.get_indexer(ids)
             if entry.min() >= 0:
+                if is_default(values.index) and len(values) == len(ids):
+                    if not ids.is_monotonic_increasing:
+                        warn(
+                            f"The index of {name}, which counts from 0, is taken to hold the ids, "
+                            "although the data have them in another order. Give it the name of "
+                            "the ids if that is right, or else index it by id.",
+                            ValueWarning,
+                        )
                 return np.asarray(entry[codes])
         if len(values) == len(ids):
             if not ids.is_monotonic_increasing:

@@ -37,8 +37,7 @@ def _read_arrays(schema: Schema, layout: str, data: Any, arguments: dict[str, An
     return read_data(data, covariates, like=replace(schema, clock=None), **arguments)[1]
 
 
-def read_new_data(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
-    """Code new data with the categories, designs and time step of a model fitted to ``layout``."""
+def _read(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
     allowed = [*KEYS, "missing_values", *(ARGUMENTS.values() if schema.formula is None else [])]
     if unknown := [name for name in arguments if name not in allowed]:
         raise TypeError(f"New data for this model take {listing(allowed)}, not {listing(unknown)}.")
@@ -55,3 +54,15 @@ def read_new_data(schema: Schema, layout: str, data: Any, arguments: dict[str, A
     if layout == "long" and "groups" not in arguments and dataset.grid.layout.kind == "series":
         raise ValueError("The model was fitted to a panel, so new data need groups= too.")
     return dataset
+
+
+def read_new_data(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
+    """Code new data with the categories, designs and time step of a model fitted to ``layout``."""
+    new = _read(schema, layout, data, arguments)
+    if schema.habits is not None:
+        schema.habits.check_columns(new.grid)
+        if schema.missing not in ("ffill", "bfill"):
+            schema.habits.check_gaps(
+                new.grid, new.designs["transition"].frame, new.used("transition")
+            )
+    return new

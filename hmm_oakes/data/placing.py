@@ -109,7 +109,7 @@ def build_grid(
     in_order = sequence[1:] >= sequence[:-1]
     if time is not None:
         when, labels = _coded("time", time, rows, layout)
-        line = Timeline(labels, time_step, like)
+        line = Timeline(labels.rename(getattr(time, "name", None)), time_step, like)
         when = recode(when, line.rank)
         in_order &= (sequence[1:] > sequence[:-1]) | (when[1:] >= when[:-1])
     if not in_order.all():

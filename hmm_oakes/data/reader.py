@@ -203,4 +203,5 @@ def read_data(
     schema = Schema(responses.items, labels, recipes, bases, grid.clock, missing)
     schema.missing_values = no_response
     schema.by_position = time_step is not None and grid.clock is None and layout.cells is None
+    schema.habits = data.habits() if like is None else None
     return like or schema, data

@@ -13,6 +13,7 @@ from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS, MAX_GAP
 from ..messages import listing, show, warn
 from .clock import Clock, by_calendar, exact_scale, suits, ticks_of, times_for
+from .ranks import fitted_ranks
 from .steps import chosen_step, guess_step
 from .times import is_ordered, times_if_any
 
@@ -60,7 +61,7 @@ class Timeline:
         self, labels: pd.Index, time_step: Any, like: Clock | None, wide: bool = False
     ) -> None:
         self.doubt, self.levelled = "", is_ordered(labels) and not wide
-        self.like, self.chosen = like, time_step is not None
+        self.like, self.chosen, self.wide = like, time_step is not None, wide
         self.asked = chosen_step(time_step) if self.chosen else like and (like.unit, like.step)
         self.lenient = (wide or is_ordered(labels)) and not self.chosen
         unit = self.asked[0] if self.asked else None
@@ -115,9 +116,11 @@ class Timeline:
     def _clock(self, unit: str, step: float) -> Clock:
         unit, step = exact_scale(self.times, unit, step)
         ticks, like = ticks_of(self.times, unit), self.like
-        if unit == "rank" and like is not None and like.unit == "rank":
-            if (at := like.labels.get_indexer(self.labels)).min() >= 0:
-                ticks = like.ticks[at]
+        if like is not None and unit == like.unit == "rank":
+            ticks = fitted_ranks(like, self.labels, self.wide)
+        elif like is not None and unit == like.unit == "level" and len(like.labels):
+            at = like.labels.astype(object).get_indexer(self.labels.astype(object))
+            ticks = like.ticks[at] if at.min() >= 0 and (np.diff(at) > 0).all() else ticks
         return Clock(
             "level" if self.by_level and unit == "number" else unit, step, ticks, self.labels
         )

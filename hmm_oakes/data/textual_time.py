@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from .words import MONTHS, is_unit, words_in
 _NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _ISO_WITH_OFFSET = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+ ?(Z|[+-]\d\d(:?\d\d)?)")
+_OFFSET = re.compile(r"\d[T ]\d[\d:.]* ?(Z|[+-][\d:]+)$")
 _QUARTER = re.compile(r"(?:(\d{4})[ :/-]?q([1-4]))|(?:q([1-4])[ :/-]?(\d{4}))")
 _DAY_ORDERS = [("%d/%m/%Y", "%m/%d/%Y"), ("%d/%m/%y", "%m/%d/%y", "%y/%m/%d")]
 _CLOCKS = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
@@ -23,13 +23,13 @@ _DATES = [
 
 
 def _dates(texts: list[str], form: str) -> pd.Index | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            pd.to_datetime(texts[:1], format=form)
-            parsed = pd.to_datetime(texts, format=form)
-        except (ValueError, OverflowError):
-            return None
+    if form == "ISO8601" and len({own and own[1] for own in map(_OFFSET.search, texts)}) > 1:
+        return None  # pandas 2 would warn of the mixed offsets
+    try:
+        pd.to_datetime(texts[:1], format=form)
+        parsed = pd.to_datetime(texts, format=form)
+    except (ValueError, OverflowError):
+        return None
     return parsed if isinstance(parsed, pd.DatetimeIndex) and not parsed.hasnans else None
 
 

@@ -16,7 +16,8 @@ from ..inference.uncertainty import Figures
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_choice, check_count
-from .future import future_design
+from .future import check_shared, future_moves, future_responses
+from .future_rows import Occasions
 
 
 def mix(problem: Problem, states: Array, emission: Array, rows: Array) -> Array:
@@ -121,26 +122,20 @@ def forecast(
         raise ValueError(
             f"Cannot forecast more than {MAX_ADDED_STEPS // 10:,} occasions in one call."
         )
-    if (lost := ~known_steps(problem.data)[last]).any():
-        raise ValueError(
-            f"Covariates are missing up to {grid.place(last[lost.argmax()])}, so the forecast has "
-            "nothing to start from. Drop the rows after the last response, or fill them in."
-        )
     if not (exog is None and exog_transition is None) and not {"emission", "transition"} & set(
         problem.schema.recipes
     ):
         raise ValueError("The responses and transitions have no covariates, so exog has no use.")
     sequences, ahead = np.divmod(np.arange(n * steps), steps)
-    ticks = grid.ticks(sequences, np.diff(grid.offsets)[sequences] + ahead)
-    times = pd.Index(ticks) if grid.clock is None else grid.clock.label(ticks)
+    at = Occasions(grid, sequences, ahead)
+    if exog_transition is None and exog is not None:
+        check_shared(problem, exog, which)
     moving = ("exog", exog) if exog_transition is None else ("exog_transition", exog_transition)
-    z_move = future_design(problem, "transition", *moving, times, steps)
-    z_emit = (
-        None if which == "state" else future_design(problem, "emission", "exog", exog, times, steps)
-    )
+    bridged, z_move = future_moves(problem, *moving, at)
+    z_emit = None if which == "state" else future_responses(problem, exog, at)
 
     def probabilities(x: Array) -> Array:
-        law, laws = Filter(problem, x).filtered(last), np.empty((n, steps, k))
+        law, laws = Filter(bridged, x).filtered(last), np.empty((n, steps, k))
         moves = np.broadcast_to(parameters.components[2].probs(x, z_move), (k, k, n * steps))
         for step in range(steps):
             law = laws[:, step] = np.einsum("nu,uvn->nv", law, moves[:, :, step::steps])
@@ -168,5 +163,5 @@ def forecast(
         _product(rows, columns), alpha
     )
     if grid.clock is not None:
-        table.insert(0, "time", times.repeat(len(columns)))
+        table.insert(0, "time", at.times.repeat(len(columns)))
     return table

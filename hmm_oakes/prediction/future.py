@@ -1,102 +1,122 @@
-"""Future covariates, matched to the sequences and times of a forecast."""
+"""The covariates of a forecast: beyond the last row, and in the rows after the last response."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.clock import Clock, by_calendar, times_for
 from ..data.covariates import ArrayDesign
 from ..data.door import as_frame, plain
-from ..data.frames import key_column
 from ..data.labels import blank_rows
-from ..data.times import times_if_any
+from ..estimation.ends import Ends
 from ..estimation.problem import Problem
 from ..inference.probabilities import whitened
 from ..kernels.arrays import Array
-from ..messages import listing, show
+from ..messages import listing, show, warn
+from .future_rows import Occasions, future_rows, time_name
 
 
-def _typed(values: pd.Series | pd.Index, clock: Clock) -> pd.Index:
-    """Times in a form that compares equal however they were written, where they can be read."""
-    codes, distinct = pd.factorize(values)
-    if codes.min() < 0 or times_if_any(distinct) is None:
-        return pd.Index(values)
-    times = times_for(distinct, clock.unit)
-    local = by_calendar(clock.unit) and getattr(times, "tz", None) is not None
-    return (times.tz_localize(None) if local else times)[codes]
+def _has_names(exog: Any) -> bool:
+    if isinstance(exog, pd.DataFrame):
+        return not isinstance(exog.columns, pd.RangeIndex)
+    return isinstance(exog, dict)
 
 
-def _future_rows(
-    problem: Problem, name: str, frame: pd.DataFrame, times: pd.Index, steps: int
-) -> Array:
-    """The row of ``frame`` for each sequence and step ahead."""
-    grid, columns = problem.data.grid, problem.schema.columns
-    ids, clock = grid.ids, grid.clock
-    id_name, time_name = columns.get("groups", ids.name), columns.get("time", frame.index.names[-1])
-    if grid.layout.inner is not None and time_name not in ("time", grid.layout.inner.name):
-        time_name = None
-    if all(own in frame.columns for own in ([id_name] if np.isscalar(id_name) else id_name)):
-        owner = ids.get_indexer(pd.Index(key_column("groups", id_name, frame), tupleize_cols=False))
-    elif len(frame) in (steps, steps * len(ids)):
-        owner = None
-    else:
-        raise ValueError(
-            f"{name} has {len(frame)} rows. It needs {steps} for all sequences alike, {steps} for "
-            f"each of the {len(ids)} in turn, or a column {id_name!r} that says whose each row is."
+def check_shared(problem: Problem, exog: Any, which: str) -> None:
+    """Refuse to give the transitions columns of ``exog`` that were other covariates in the fit."""
+    emit, move = (problem.schema.recipes.get(role) for role in ("emission", "transition"))
+    if not (isinstance(emit, ArrayDesign) and isinstance(move, ArrayDesign)):
+        return
+    pairs = [(name, name) for name in move.variables if name in emit.variables]
+    if not _has_names(plain(exog)):
+        alike = len(emit.variables) == len(move.variables)
+        pairs = list(zip(emit.variables, move.variables, strict=False)) * alike
+    one, two = (problem.data.designs[role].frame for role in ("emission", "transition"))
+    assert one is not None and two is not None
+    if any(((one[a] - two[b]).abs() > 0).any() for a, b in pairs):
+        message = (
+            "The fit had other covariates in exog_transition than in exog, and nothing tells "
+            "which these are. Pass those of the transitions as exog_transition."
         )
-    timed = time_name in frame.columns and not times.hasnans and clock is not None
-    if owner is None and not (timed and len(ids) == 1):
-        return np.resize(np.arange(len(frame)), steps * len(ids))
-    owner = np.zeros(len(frame), int) if owner is None else owner
-    sequences = np.repeat(np.arange(len(ids)), steps)
-    if timed and times.dtype.kind == "O" and times.isin(frame[time_name]).all():
-        given, needed = frame[time_name].astype(object), times.astype(object)
-    elif timed and clock is not None:
-        given, needed = _typed(frame[time_name], clock), _typed(times, clock)
-    else:
-        given = pd.Series(owner).groupby(owner).cumcount()
-        needed = np.resize(np.arange(steps), len(times))
-    have = pd.MultiIndex.from_arrays([owner, given])
-    need = pd.MultiIndex.from_arrays([sequences, needed])
-    wanted = np.flatnonzero(owner >= 0)
-    if not have[wanted].is_unique:
-        raise ValueError(f"{name} has two rows for the same sequence and time.")
-    rows = have[wanted].get_indexer(need)
-    if (rows < 0).any():
-        i = int(rows.argmin())
-        when = f"time {show(times[i])}" if timed else f"step {i % steps + 1}"
-        raise ValueError(f"{name} has no row for sequence {show(ids[sequences[i]])} at {when}.")
-    return wanted[rows]
+        if which != "state":
+            raise ValueError(message)
+        warn(f"{message} For now exog stands for them.", ValueWarning)
 
 
-def future_design(
-    problem: Problem, role: str, name: str, exog: Any, times: pd.Index, steps: int
-) -> Array:
-    """A component's whitened design for each sequence and step ahead, or its one row."""
-    recipe = problem.schema.recipes.get(role)
-    if recipe is None:
-        return np.ones((1, 1))
-    frame = pd.DataFrame(index=range(len(times)))
+def _values(problem: Problem, role: str, name: str, exog: Any, at: Occasions) -> Any:
+    """A component's raw covariates at some occasions, and at which the caller gave them."""
+    recipe, time, times = problem.schema.recipes[role], time_name(problem), at.times
+    frame, steps = pd.DataFrame(index=range(len(times))), int(at.ahead.max()) + 1
+    given, timed, moved = at.ahead >= 0, time in recipe.variables, False
+    timed = timed and at.grid.clock is not None
     if (exog := plain(exog)) is not None:
-        if isinstance(recipe, ArrayDesign) and not isinstance(exog, (pd.DataFrame, dict)):
+        if isinstance(recipe, ArrayDesign) and not _has_names(exog):
+            index = getattr(exog, "index", None)
             exog = recipe.named(name, exog)
+            exog = exog.set_axis(index) if isinstance(index, pd.Index) else exog
         if isinstance(exog, dict) and not any(np.ndim(value) for value in exog.values()):
             exog = pd.DataFrame([exog] * steps)
-        given = as_frame(exog)
-        frame = given.iloc[_future_rows(problem, name, given, times, steps)].reset_index(drop=True)
-    time_name = problem.schema.columns.get("time")
-    if time_name in recipe.variables and time_name not in frame.columns and not times.hasnans:
-        frame[time_name] = times
+        exog = as_frame(exog)
+        rows, moved = future_rows(problem, name, exog, at, steps, timed)
+        frame, given = exog.iloc[np.maximum(rows, 0)].reset_index(drop=True), rows >= 0
+    if timed and (moved or time not in frame.columns) and not times.hasnans:
+        frame[time] = times
     if absent := [v for v in recipe.variables if v not in frame.columns]:
         raise ValueError(
             f"The forecast needs future values of {listing(absent)}: pass them in {name}."
         )
     for variable in recipe.variables:
-        if (blank := blank_rows(frame[variable])).any():
-            sequence, step = divmod(int(blank.argmax()), steps)
+        blank = blank_rows(frame[variable])
+        if (blank & (at.ahead >= 0)).any():
+            i = int((blank & (at.ahead >= 0)).argmax())
             raise ValueError(
                 f"The future covariate {variable!r} is missing for sequence "
-                f"{show(problem.data.grid.ids[sequence])} at step {step + 1}."
+                f"{show(at.grid.ids[at.sequences[i]])} at step {at.ahead[i] + 1}."
             )
-    return whitened(problem, role, frame)
+        given = given & ~blank
+    return frame, given
+
+
+def future_responses(problem: Problem, exog: Any, at: Occasions) -> Array:
+    """The responses' whitened design at the occasions ahead, or its one row."""
+    if "emission" not in problem.schema.recipes:
+        return np.ones((1, 1))
+    return whitened(problem, "emission", _values(problem, "emission", "exog", exog, at)[0])
+
+
+def future_moves(problem: Problem, name: str, exog: Any, at: Occasions) -> tuple[Problem, Array]:
+    """The transitions' whitened design at the occasions ahead, and the problem to go on from.
+
+    After a sequence's last response, that takes any covariates that the caller gives by label.
+    """
+    grid, designs, panel = problem.data.grid, problem.data.designs, problem.panel
+    if designs["initial"].codes is not None and designs["initial"].codes.min() < 0:
+        raise ValueError(
+            f"Sequence {show(grid.ids[designs['initial'].codes.argmin()])} has neither a response "
+            "nor the covariates of the initial law, so the forecast has nothing to start from. "
+            "Drop it, or fill them in."
+        )
+    if (codes := designs["transition"].codes) is None:
+        return problem, np.ones((1, 1))
+    tail = np.flatnonzero(~Ends(panel).inside & (grid.positions() > 0))
+    whose, n = grid.sequence_of(tail), len(at.ahead)
+    ahead = np.append(at.ahead, tail - grid.offsets[whose + 1])
+    both = Occasions(grid, np.append(at.sequences, whose), ahead)
+    frame, given = _values(problem, "transition", name, exog, both)
+    z, given = whitened(problem, "transition", frame[given]), given[n:]
+    if (lost := (codes[tail] < 0) & ~given).any():
+        raise ValueError(
+            f"Covariates are missing at {grid.place(tail[lost.argmax()])}, and the forecast starts "
+            f"after the last row. Give them in {name} by id and time, or drop the rows after the "
+            "last response."
+        )
+    if not given.any():
+        return problem, z
+    move, rows = panel.move.copy(), np.vstack([panel.designs[2], z[n:]])
+    move[tail[given]] = np.arange(len(panel.designs[2]), len(rows))
+    usage = (*panel.usage[:2], np.pad(panel.usage[2], (0, len(z) - n)))
+    bridged = Problem(problem.schema, problem.structure, problem.data, problem.facts)
+    bridged.panel = replace(panel, move=move, designs=(*panel.designs[:2], rows), usage=usage)
+    return bridged, z[:n]

@@ -37,7 +37,10 @@ class PredictionMixin(EstimatesMixin):
         return self._by_state(self._filter().smoothed())
 
     def decode(self, method: str = "viterbi") -> pd.Series:
-        """The most probable path (``"viterbi"``), or state at each occasion (``"posterior"``)."""
+        """The most probable path (``"viterbi"``), or state at each occasion (``"posterior"``).
+
+        Rows after a sequence's last response change nothing before them.
+        """
         check_choice("method", method, ["viterbi", "posterior"])
         run = self._filter()
         path = run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1)
@@ -63,6 +66,9 @@ class PredictionMixin(EstimatesMixin):
             ``groups``, ``time``, the weights and, without a formula, the ``exog`` arguments.
             ``missing_values`` adds codes to those of the fit.
         """
+        problem = self._estimate.problem
+        if problem.schema.habits is None and problem.has_data and not self._estimate.applied:
+            problem.schema.habits = problem.data.habits()  # they are not saved
         return self._like(
             self._estimate.applied_to(self.model._on_new_data(data, **kwargs)._problem)
         )
@@ -103,9 +109,10 @@ class PredictionMixin(EstimatesMixin):
         ----------
         steps : int
         exog : DataFrame, dict or array_like, optional
-            Future covariates. Rows are matched by the id and time columns if it has them.
-            Otherwise give ``steps`` rows for all sequences alike, or for each in the order of the
-            ids. A formula's time variable is filled in.
+            Future covariates, matched by the ids and times in their columns or index. Without
+            labels, give ``steps`` rows for all sequences alike, or for each in the order of the
+            output. A formula's time variable is filled in. Labelled rows also serve for the
+            occasions between a sequence's last response and its last row.
         exog_transition : array_like, optional
             Those of the transitions, if they are not in ``exog``.
         which : {"both", "response", "state"}
