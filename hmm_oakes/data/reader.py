@@ -179,7 +179,7 @@ def read_data(
         data = weighted_dataset(grid, codes, weights)
         for component, source in sources.items():
             recipe, design = build_design(
-                component, source, known.get(component), grid, data.used(component),
+                component, source, known.get(component), grid, data.codes, data.used(component),
                 data.frequency, missing, time_name, max(n_logits[component], 1),
             )  # fmt: skip
             if design.codes is not None:
@@ -204,4 +204,5 @@ def read_data(
     schema = Schema(responses.items, labels, recipes, bases, grid.clock, missing)
     schema.missing_values = no_response
     schema.by_position = time_step is not None and grid.clock is None and layout.cells is None
+    schema.habits = data.habits() if like is None else None
     return like or schema, data

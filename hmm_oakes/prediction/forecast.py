@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..estimation.ends import Ends
 from ..estimation.filtering import Filter, known_steps
+from ..estimation.follow_up import followed
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
 from ..inference.probabilities import by_category, category_index, state_index
@@ -14,7 +16,8 @@ from ..inference.uncertainty import Figures
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_choice, check_count
-from .future import future_design
+from .future import check_shared, future_moves, future_responses
+from .future_rows import Occasions
 
 
 def mix(problem: Problem, states: Array, emission: Array, rows: Array) -> Array:
@@ -87,11 +90,14 @@ def get_prediction(estimate: Estimate, which: str) -> Prediction:
 
 
 def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
-    """The share of each state that the model implies among the sequences present in each period."""
-    problem, k = estimate.problem, estimate.parameters.k
-    data = problem.data
-    period, labels = data.grid.periods()
-    weights = data.grid.spread(data.weight * (data.lengths > 0)) * known_steps(data)
+    """The model's share of each state among the sequences followed in each period."""
+    own, k = estimate.problem, estimate.parameters.k
+    # Sequences that start together and have no covariates share one law, whichever are counted.
+    starts = own.data.grid.first_tick
+    alike = not own.structure.has_covariates and (starts is None or np.ptp(starts) == 0)
+    problem = followed(own, quiet=bool(alike))
+    period, labels = problem.data.grid.periods()
+    weights = problem.data.grid.spread(problem.data.weight) * Ends(problem.panel).inside
     totals = np.bincount(period, weights)
 
     def shares(x: Array) -> Array:
@@ -100,7 +106,8 @@ def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
         return sums[totals > 0] / totals[totals > 0, None]
 
     figures = estimate.uncertainty.numerical(shares, estimate.x, "logit")
-    return figures.table(_product(labels[totals > 0], state_index(k)), alpha)
+    table = figures.table(_product(labels[totals > 0], state_index(k)), alpha)
+    return table.assign(n_sequences=totals[totals > 0].repeat(k))
 
 
 def forecast(
@@ -115,26 +122,20 @@ def forecast(
         raise ValueError(
             f"Cannot forecast more than {MAX_ADDED_STEPS // 10:,} occasions in one call."
         )
-    if (lost := ~known_steps(problem.data)[last]).any():
-        raise ValueError(
-            f"Covariates are missing up to {grid.place(last[lost.argmax()])}, so the forecast has "
-            "nothing to start from. Drop the rows after the last response, or fill them in."
-        )
     if not (exog is None and exog_transition is None) and not {"emission", "transition"} & set(
         problem.schema.recipes
     ):
         raise ValueError("The responses and transitions have no covariates, so exog has no use.")
     sequences, ahead = np.divmod(np.arange(n * steps), steps)
-    ticks = grid.ticks(sequences, np.diff(grid.offsets)[sequences] + ahead)
-    times = pd.Index(ticks) if grid.clock is None else grid.clock.label(ticks)
+    at = Occasions(grid, sequences, ahead)
+    if exog_transition is None and exog is not None:
+        check_shared(problem, exog, which)
     moving = ("exog", exog) if exog_transition is None else ("exog_transition", exog_transition)
-    z_move = future_design(problem, "transition", *moving, times, steps)
-    z_emit = (
-        None if which == "state" else future_design(problem, "emission", "exog", exog, times, steps)
-    )
+    bridged, z_move = future_moves(problem, *moving, at)
+    z_emit = None if which == "state" else future_responses(problem, exog, at)
 
     def probabilities(x: Array) -> Array:
-        law, laws = Filter(problem, x).filtered(last), np.empty((n, steps, k))
+        law, laws = Filter(bridged, x).filtered(last), np.empty((n, steps, k))
         moves = np.broadcast_to(
             parameters.components.transition.probs(x, z_move), (k, k, n * steps)
         )
@@ -164,5 +165,5 @@ def forecast(
         _product(rows, columns), alpha
     )
     if grid.clock is not None:
-        table.insert(0, "time", times.repeat(len(columns)))
+        table.insert(0, "time", at.times.repeat(len(columns)))
     return table
