@@ -4,39 +4,64 @@ Work is always cut up by the data alone and added in a fixed order, so that no r
 the number of threads or workers.
 """
 
+import contextvars
 import functools
 import os
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ContextDecorator, contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
-from threadpoolctl import ThreadpoolController
+
+from .blas import one_blas_thread as one_blas_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_local = threading.local()
+# Set inside a job, which keeps its work on its own thread. The event says that it is abandoned.
+_job = contextvars.ContextVar[threading.Event | None]("job", default=None)
+
+
+def _as_job(abandoned: threading.Event, func: Callable[..., Result], *args: Any) -> Result:
+    """Call a function in a context of its own, so that Ctrl-C can leave nothing to undo."""
+    context = contextvars.copy_context()
+    context.run(_job.set, abandoned)
+    return context.run(func, *args)
+
+
+def stop_if_abandoned() -> None:
+    """End a thread's job if Ctrl-C or an error has ended its caller. For long loops to call."""
+    if (abandoned := _job.get()) is not None and abandoned.is_set():
+        raise CancelledError
+
+
+def _main_has_ended() -> bool:
+    """Whether Python only waits for the last threads, and so lets no pool take new work."""
+    return getattr(threading, "_SHUTTING_DOWN", False) or not threading.main_thread().is_alive()
+
+
+@functools.cache
+def _usable_cores() -> int:
+    """Unlike numba's count, this follows a container's quota."""
+    try:
+        import joblib
+    except RuntimeError:  # it cannot be imported once the main thread has ended
+        return 1
+    return int(joblib.cpu_count())
 
 
 def n_threads() -> int:
-    """Threads that the calling thread may use: one inside a job, else ``NUMBA_NUM_THREADS``."""
-    return 1 if getattr(_local, "alone", False) else int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-
-
-@contextmanager
-def alone() -> Iterator[None]:
-    """Keep the calling thread's work on that thread."""
-    before = getattr(_local, "alone", False)
-    _local.alone = True
-    try:
-        yield
-    finally:
-        _local.alone = before
+    """Threads for the caller: one inside a job, else ``NUMBA_NUM_THREADS`` or the usable cores."""
+    if _job.get() is not None:
+        return 1
+    config: Any = numba.config
+    count = int(config.NUMBA_NUM_THREADS)
+    chosen = "NUMBA_NUM_THREADS" in os.environ or count != config.NUMBA_DEFAULT_NUM_THREADS
+    return count if chosen else min(count, _usable_cores())
 
 
 @functools.cache
@@ -44,31 +69,42 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(n_threads() - 1, 1), thread_name_prefix="hmm_oakes")
 
 
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
 def thread_map(func: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``[func(item) for item in items]``, shared between this thread and the pool."""
-    helpers = min(n_threads(), len(items)) - 1
-    if helpers <= 0:
-        return [func(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = list(range(len(items) - 1, -1, -1))
 
     def work() -> None:
-        with alone():
-            while True:
-                try:
-                    i = waiting.pop()
-                except IndexError:
-                    return
-                results[i] = func(items[i])
+        while True:
+            stop_if_abandoned()
+            try:
+                i = waiting.pop()
+            except IndexError:
+                return
+            results[i] = func(items[i])
 
-    futures = [_pool().submit(work) for _ in range(helpers)]
-    try:
+    if len(items) < 2 or n_threads() < 2:
         work()
-    finally:
-        waiting.clear()  # after an error or Ctrl-C, helpers stop at the end of their item
-    for future in futures:
-        if not future.cancel():
-            future.result()
+        return results
+    abandoned, futures = threading.Event(), []
+    try:
+        try:
+            for _ in range(min(n_threads(), len(items)) - 1):
+                futures.append(_pool().submit(_as_job, abandoned, work))
+        except RuntimeError:
+            if not _main_has_ended():
+                raise
+        _as_job(abandoned, work)
+        for future in futures:
+            if not future.cancel():
+                future.result()
+    except BaseException:
+        abandoned.set()
+        raise
     return results
 
 
@@ -76,63 +112,35 @@ def thread_imap(
     func: Callable[[Item], Result], items: Sequence[Item], per_thread: int
 ) -> Iterator[Result]:
     """Like `thread_map`, but holding only ``per_thread`` results for each thread at a time."""
-    wave = n_threads() * per_thread
+    wave = per_thread if len(items) <= per_thread else n_threads() * per_thread
     for start in range(0, len(items), wave):
         yield from thread_map(func, items[start : start + wave])
 
 
-class _OneBlasThread(ContextDecorator):
-    """Holds BLAS to one thread for as long as any caller is inside.
-
-    Its sums would otherwise depend on the thread count, and its idle threads spin on the cores
-    that the kernels need.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-        self._controller: Any = None
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._callers == 0:
-                self._controller = self._controller or ThreadpoolController().select(
-                    user_api="blas"
-                )
-                self._limit = self._controller.limit(limits=1)
-            self._callers += 1
-
-    def __exit__(self, *error: Any) -> None:
-        with self._lock:
-            self._callers -= 1
-            if self._callers == 0:
-                self._limit.restore_original_limits()
+def _in_worker(func: Callable[[Item], Result], item: Item) -> Result:
+    with one_blas_thread:
+        return _as_job(threading.Event(), func, item)
 
 
-one_blas_thread = _OneBlasThread()
+def _through_joblib(
+    func: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
+) -> Iterator[Result]:
+    """The results from joblib's workers, if it is to use several, for as long as it can."""
+    unasked = n_jobs is None and "joblib" not in sys.modules
+    if unasked or len(items) < 2 or _job.get() is not None or _main_has_ended():
+        return
+    try:
+        import joblib
 
-
-def _after_fork() -> None:
-    _pool.cache_clear()
-    one_blas_thread._lock = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
-
-
-def _job(func: Callable[[Item], Result], item: Item) -> Result:
-    with alone(), one_blas_thread:
-        return func(item)
-
-
-def _wants_joblib(n_jobs: int | None) -> bool:
-    if getattr(_local, "alone", False) or (n_jobs is None and "joblib" not in sys.modules):
-        return False
-    import joblib
-
-    return bool(joblib.effective_n_jobs(n_jobs) > 1)
+        if joblib.effective_n_jobs(n_jobs) > 1:
+            try:
+                workers = joblib.Parallel(n_jobs, return_as="generator")
+            except ValueError:  # a backend that returns all results at once
+                workers = joblib.Parallel(n_jobs)
+            yield from workers(joblib.delayed(_in_worker)(func, item) for item in items)
+    except RuntimeError:
+        if not _main_has_ended():
+            raise
 
 
 def job_map(
@@ -147,28 +155,19 @@ def job_map(
     Otherwise the items run here: on several threads if ``threads``, which pays where nearly all
     of the time is spent in kernels.
     """
-    bar.total = (bar.total or 0) + len(items)
-    if len(items) > 1 and _wants_joblib(n_jobs):
-        import joblib
-
-        calls = (joblib.delayed(_job)(func, item) for item in items)
-        try:
-            workers = joblib.Parallel(n_jobs, return_as="generator")
-        except ValueError:  # a backend that returns all results at once
-            workers = joblib.Parallel(n_jobs)
-        results = []
-        for result in workers(calls):
-            results.append(result)
-            bar.update()
-        return results
+    bar.total, results = (bar.total or 0) + len(items), []
+    for result in _through_joblib(func, items, n_jobs):
+        results.append(result)
+        bar.update()
 
     def counted(item: Item) -> Result:
         result = func(item)
         bar.update()
         return result
 
+    rest = items[len(results) :]
     with one_blas_thread:
-        return thread_map(counted, items) if threads else [counted(item) for item in items]
+        return results + (thread_map(counted, rest) if threads else list(map(counted, rest)))
 
 
 class NoBar:
@@ -187,7 +186,7 @@ class NoBar:
 def progress(title: str, disp: bool | None) -> Iterator[Any]:
     """A progress bar. By default it appears in a terminal or notebook once work proves long."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if disp is None else disp) or getattr(_local, "alone", False):
+    if not (watched if disp is None else disp) or _job.get() is not None:
         yield NoBar()
         return
     with warnings.catch_warnings():  # without ipywidgets it warns, and then falls back to text

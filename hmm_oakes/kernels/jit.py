@@ -1,5 +1,7 @@
 """How the kernels are compiled and cached."""
 
+import functools
+import hashlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -14,13 +16,59 @@ _INLINED: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True, "_n
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
+class _SeparateIndexes:
+    """Stands in for a kernel's index in numba's cache, with one index for each signature.
+
+    numba numbers the files of one index without a lock. Two processes that cache different widths
+    at once can take the same number, which leaves one width pointing at the other's code.
+    """
+
+    def __init__(self, shared: Any) -> None:
+        self._kind, self._folder = type(shared), shared._cache_path
+        self._stem, self._stamp = shared._index_name.removesuffix(".nbi"), shared._source_stamp
+
+    def _index(self, key: Any) -> Any:
+        digest = hashlib.sha256(repr((key, numba.__version__)).encode()).hexdigest()[:16]
+        return self._kind(self._folder, f"{self._stem}.{digest}", self._stamp)
+
+    def load(self, key: Any) -> Any:
+        return self._index(key).load(key)
+
+    def save(self, key: Any, data: Any) -> None:
+        self._index(key).save(key, data)
+
+    def flush(self) -> None:
+        for path in Path(self._folder).glob(f"{self._stem}.*.nbi"):
+            path.unlink(missing_ok=True)
+
+
+def _interpreted(func: Callable[..., Any]) -> Any:
+    """A kernel under ``NUMBA_DISABLE_JIT``, where only the simplest can run."""
+
+    @functools.wraps(func)
+    def run(*args: Any, **kwargs: Any) -> Any:
+        try:
+            return func(*args, **kwargs)
+        except Exception as error:
+            raise RuntimeError(
+                "NUMBA_DISABLE_JIT is set, but the recursions of hmm_oakes use vector "
+                "instructions that exist only in compiled code. Unset it and restart Python."
+            ) from error
+
+    return run
+
+
 def kernel(func: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _interpreted(func)
     func.__qualname__ += f"_{_SOURCES:08x}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(func)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(func)
+        compiled._cache._cache_file = _SeparateIndexes(compiled._cache._cache_file)
+    except (RuntimeError, AttributeError):  # no folder is writable, or numba's cache has changed
         return numba.njit(**_OPTIONS)(func)
+    return compiled
 
 
 def helper(func: Callable[..., Any]) -> Any:
