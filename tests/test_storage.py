@@ -24,6 +24,8 @@ from hmm_oakes.storage import plain
 from .support import saved
 from .support.tools import draw_panel, from_long, long_frame
 
+FORMATS = ["format1", "format2", "format3"]
+
 
 @pytest.fixture(scope="module")
 def res():
@@ -61,7 +63,7 @@ def test_a_formula_fit_loads_in_a_fresh_process(res, tmp_path):
     assert sm.load(tmp_path / "fit.pickle").llf == res.llf
 
 
-@pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.parametrize("name", FORMATS)
 def test_every_format_still_opens(name):
     res = hmm_oakes.load(saved.FOLDER / f"{name}.pickle")
     expected = json.loads((saved.FOLDER / f"{name}.json").read_text())
@@ -73,7 +75,7 @@ def test_every_format_still_opens(name):
 
 
 @pytest.mark.filterwarnings("ignore::hmm_oakes.IdentificationWarning")
-@pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.parametrize("name", FORMATS)
 def test_a_saved_fit_of_any_layout_reads_data_as_it_did(name):
     content = (saved.FOLDER / f"{name}_layouts.pickle.gz").read_bytes()
     fits, expected = pickle.loads(gzip.decompress(content))
@@ -99,8 +101,8 @@ def test_the_file_names_no_class_and_a_later_format_is_refused(res):
     operations = list(pickletools.genops(pickle.dumps(res, 3)))
     assert [name for op, name, _ in operations if op.name == "GLOBAL"] == ["hmm_oakes _restore"]
     restore, (state,) = res.__reduce__()
-    with pytest.raises(ValueError, match="format 3.*Upgrade"):
-        restore(state | {"format": 3})
+    with pytest.raises(ValueError, match="format 99.*Upgrade"):
+        restore(state | {"format": 99})
 
 
 def test_a_failed_save_leaves_the_old_file_whole(res, tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from ..messages import listing, show
 from .terms import coded_column, names_in, parse
 
 _KEEP_NAN = patsy.NAAction(NA_types=[])
+_SAME = 1e-6
 
 
 class Rows(dict[str, pd.Series]):
@@ -79,6 +80,7 @@ class FormulaDesign:
     info: patsy.DesignInfo
     rowwise: bool = True  # False if a row's value depends on other rows, as with x - x.mean()
     dtypes: dict[str, pd.CategoricalDtype] = field(default_factory=dict)  # of the categoricals
+    witness: tuple[pd.DataFrame, Array] | None = None  # of a loaded fit: rows, and their design
 
     @classmethod
     def learn(cls, formula: str, frame: pd.DataFrame, env: Any) -> "FormulaDesign":
@@ -110,6 +112,26 @@ class FormulaDesign:
         codes = [factor.code for factor, about in infos if about.type == "categorical"]
         return {name for code in codes for name in names_in(code)} & set(self.variables)
 
+    def levels(self, name: str) -> list[Any]:
+        """The levels of a variable that is a factor as it stands; else none."""
+        infos = self.info.factor_infos.items()
+        own = [about.categories for factor, about in infos if coded_column(factor.code) == name]
+        return [level for levels in own for level in levels or ()]
+
+    def _check_witness(self) -> None:
+        if (witness := self.witness) is None:
+            return
+        try:
+            found, fitted = self._evaluate(witness[0]), witness[1]
+        except ValueError:  # the rows asked for will show whatever is missing
+            return
+        if not np.allclose(found, fitted, _SAME, _SAME**2 * np.abs(fitted).max(axis=0)):
+            raise ValueError(
+                f"{self.formula!r} no longer gives the values that were fitted, so a function that "
+                "it uses has changed since the fit was saved. Define it as it was then."
+            )
+        self.witness = None
+
     def matrix(self, frame: pd.DataFrame) -> Array:
         """The design at complete rows of raw covariates."""
         if not self.rowwise:
@@ -117,6 +139,10 @@ class FormulaDesign:
                 f"In {self.formula!r} a row's value depends on the other rows, so it has none at "
                 "new covariates. Use center() or standardize(), or compute the column beforehand."
             )
+        self._check_witness()
+        return self._evaluate(frame)
+
+    def _evaluate(self, frame: pd.DataFrame) -> Array:
         if not self.info.factor_infos:
             return np.ones((len(frame), len(self.names)))
         frame = frame[self.variables].copy(deep=False)

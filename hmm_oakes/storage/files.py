@@ -6,12 +6,23 @@ import shutil
 import uuid
 from typing import Any
 
-_PROTOCOL = 4
+from .sealed import PROTOCOL, seal
+
+
+class _Sealed:
+    """Pickles as some results do, but names none of the user's classes."""
+
+    def __init__(self, results: Any) -> None:
+        self._results = results
+
+    def __reduce__(self) -> tuple:
+        restore, (state,) = self._results.__reduce__()
+        return restore, (seal(state),)
 
 
 def save(results: Any, target: Any) -> None:
     """Pickle to an open file, or to a path by way of a temporary file beside it."""
-    content = pickle.dumps(results, _PROTOCOL)
+    content = pickle.dumps(_Sealed(results), PROTOCOL)
     if hasattr(target, "write"):
         target.write(content)
         return

@@ -29,7 +29,15 @@ def _from_format_1(saved: dict[str, Any]) -> None:
                 clock["unit"] = "level"
 
 
-MIGRATIONS = [_from_format_1]
+def _from_format_2(saved: dict[str, Any]) -> None:
+    """Format 2 kept what a transform learnt, but not the name of its class."""
+    for recipe in saved["recipes"].values():
+        for factor in recipe.get("factors", {}).values():
+            learnt = factor["transforms"].items()
+            factor["transforms"] = {key: {"class": None, "state": own} for key, own in learnt}
+
+
+MIGRATIONS = [_from_format_1, _from_format_2]
 
 
 def _fit_to_format_2(fit: dict[str, Any]) -> None:
@@ -47,4 +55,8 @@ def _fit_to_format_2(fit: dict[str, Any]) -> None:
     }
 
 
-FIT_MIGRATIONS = [_fit_to_format_2]
+def _fit_to_format_3(fit: dict[str, Any]) -> None:
+    """Only the model's part changed."""
+
+
+FIT_MIGRATIONS = [_fit_to_format_2, _fit_to_format_3]

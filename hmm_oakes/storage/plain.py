@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .sealed import Unread, unseal
+
 
 def _zone(tz: Any) -> Any:
     """A time zone by name, where it has one that pandas can read back."""
@@ -89,7 +91,21 @@ def encode(value: Any) -> Any:
         return "element", _column(pd.Index([value]))
     if isinstance(value, pd.Interval):
         return "interval", encode(value.left), encode(value.right), value.closed
+    if isinstance(value, Unread):
+        return "sealed", value.content, value.text
     return "object", value
+
+
+def is_whole(value: Any) -> bool:
+    """Whether every object within a loaded value could be read."""
+
+    def whole(plain: Any) -> bool:
+        if isinstance(plain, tuple) and plain[:1] in (("sealed",), ("object",)):
+            return bool(plain[0] == "object")
+        parts = plain.values() if isinstance(plain, dict) else plain
+        return not isinstance(plain, (dict, list, tuple)) or all(map(whole, parts))
+
+    return whole(encode(value))
 
 
 def _objects(shape: Any, values: list[Any]) -> Any:
@@ -139,6 +155,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "frame": _frame,
     "element": lambda values: pd.Index(values)[0],
     "interval": pd.Interval,
+    "sealed": unseal,
 }
 
 

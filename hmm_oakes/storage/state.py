@@ -23,11 +23,12 @@ from ..inference.estimate import Estimate
 from ..inference.identification import Identification
 from ..inference.maxima import SearchReport
 from ..inference.uncertainty import Uncertainty
-from .formulas import dump_design, dump_namespace, load_design, load_namespace
+from .formulas import add_witness, dump_design, load_design
 from .migrations import FIT_MIGRATIONS, MIGRATIONS
+from .names import dump_namespace, load_namespace
 from .plain import decode, encode
 
-FORMAT = 2
+FORMAT = 3
 
 _KEYS: dict[type, str] = {
     ArrayDesign: "variables intercept given_intercept",
@@ -145,6 +146,9 @@ def load_problem(state: dict[str, Any]) -> Problem:
         saved["fixed"],
     )
     data = None if saved["data"] is None else _load_data(saved["data"])
+    for role, own in saved["recipes"].items():
+        if data is not None and own.get("namespace"):
+            add_witness(recipes[role], data.designs[role])
     return Problem(schema, structure, data, _build(Facts, saved["facts"]))
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from hmm_oakes import HiddenMarkovCategorical
 from hmm_oakes.storage.state import FORMAT
@@ -94,7 +95,40 @@ def write_layouts(path):
     path.write_bytes(gzip.compress(pickle.dumps((fits, found), 4), mtime=0))
 
 
-if __name__ == "__main__":
+class ShareOfTop:
+    """A stateful transform of a user's."""
+
+    top = 0.0
+
+    def memorize_chunk(self, x):
+        self.top = max(self.top, np.max(x))
+
+    def memorize_finish(self):
+        pass
+
+    def transform(self, x):
+        return x / self.top
+
+
+TRANSFORM_FORMULAS = ["y ~ share(x)", "y ~ zs(x) + center(t)"]
+
+
+def transform_fit(formula):
+    share, zs = patsy.stateful_transform(ShareOfTop), patsy.standardize  # noqa: F841
+    return from_long(long_frame(draw_panel(40, 4)), formula, k_states=1).fit()
+
+
+def transform_figures(res):
+    return res.probabilities(at={"x": [0.5, 1.0]})["estimate"].tolist()
+
+
+def write_transforms(path):
+    fits = {formula: transform_fit(formula) for formula in TRANSFORM_FORMULAS}
+    content = {key: (pickle.dumps(res, 4), transform_figures(res)) for key, res in fits.items()}
+    path.write_bytes(gzip.compress(pickle.dumps(content, 4), mtime=0))
+
+
+def write_all():
     path = FOLDER / f"format{FORMAT}.pickle"
     if not path.exists():
         res = fit()
@@ -103,3 +137,11 @@ if __name__ == "__main__":
         path.with_suffix(".json").write_text(json.dumps(figures(res), indent=1) + "\n")
     if not (path := FOLDER / f"format{FORMAT}_layouts.pickle.gz").exists():
         write_layouts(path)
+    if not (path := FOLDER / f"format{FORMAT}_transforms.pickle.gz").exists():
+        write_transforms(path)
+
+
+if __name__ == "__main__":
+    from tests.support import saved  # so that no fixture names a class of the main script
+
+    saved.write_all()
