@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from .inference.fitting import FitOptions
 from .inference.likelihood_ratio import compare
@@ -83,6 +83,12 @@ def select_states(
     table = StateSelection(rows, pd.Index(list(fits), name="k_states"))
     if stuck := [k for k, res in fits.items() if not res.converged]:
         warn(f"The fits with {listing(stuck)} states did not converge.", ConvergenceWarning)
+    if "sampling" in model._problem.facts.weights and not model._problem.facts.one_series:
+        warn(
+            "With sampling weights, llf is a pseudo-likelihood, so aic, bic and bic_sequences are "
+            "only rough guides: unequal weights tend to make them favour too many states.",
+            ValueWarning,
+        )
     if nrep:
         rng, estimates = as_generator(options.rng, 0), [res._estimate for res in fits.values()]
         tests = [(np.nan,) * 3] * len(fits)

@@ -7,28 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..components.logit import Logit
-from ..components.parameters import Triple
-from ..data.sample import Panel, Sample
 from ..estimation.boundary import Cells, interior_start
 from ..estimation.climbing import DEFAULT_MAXITER, Limits, climb_from, keep_meaning
-from ..estimation.draws import simulate_panel, unit_panel, whole_frequencies
 from ..estimation.em import is_compiled, run_em
 from ..estimation.likelihood import Likelihood
 from ..estimation.newton import TIE, finish
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
 from ..kernels.arrays import Array
-from ..messages import check_alpha, check_choice, check_count, warn
-from ..parallel import job_map, progress
+from ..messages import check_alpha, check_count, warn
+from ..parallel import job_map, progress, stop_if_abandoned
 from .estimate import Estimate
 from .identification import parameter_gradients
 from .probabilities import cell_table, figures, flatten, labelled, unflatten
+from .resampling import DRAWS, Draw, choose_kind
+from .resampling import parametric_draw as parametric_draw
 from .uncertainty import UNIDENTIFIED
-
-Draw = Callable[[np.random.Generator], Sample]
 
 
 def refit(objective: Objective, start: Array) -> Climb:
@@ -43,6 +40,7 @@ def refit(objective: Objective, start: Array) -> Climb:
 def _run_batch(one: Callable[[np.random.Generator], Any], batch: tuple[int, int]) -> list[Any]:
     rng, out = np.random.default_rng(batch[0]), []
     for _ in range(batch[1]):
+        stop_if_abandoned()
         try:
             out.append(one(rng))
         except np.linalg.LinAlgError:
@@ -76,37 +74,6 @@ def replicate(
         message = f"{nrep - len(kept)} of {nrep} bootstrap replicates failed and are left out."
         warn(message, ConvergenceWarning)
     return kept
-
-
-def _simulated(panel: Panel, probs: Triple, rng: np.random.Generator) -> Sample:
-    return simulate_panel(panel, probs, rng)[0].patterns()[0]
-
-
-def _resampled(
-    sample: Sample, pattern: Array, frequency: Array, sampling: Array, rng: np.random.Generator
-) -> Sample:
-    drawn = rng.multinomial(frequency.sum(), frequency / frequency.sum())
-    return sample.reweighted(np.bincount(pattern, drawn * sampling, len(sample.weight)))
-
-
-def parametric_draw(estimate: Estimate) -> Draw:
-    """Draws samples from the fitted model, with the data's covariates and missing responses."""
-    panel = unit_panel(estimate.problem)
-    return partial(_simulated, panel, estimate.parameters.probs(estimate.x, panel.designs))
-
-
-def _sequence_draw(estimate: Estimate) -> Draw:
-    problem = estimate.problem
-    if problem.facts.one_series:
-        raise ValueError("One series has no sequences to resample. Use kind='parametric'.")
-    data, (sample, pattern) = problem.data, problem.patterns
-    frequency, active = whole_frequencies(problem), pattern >= 0
-    if data.sampling is not None:
-        return partial(
-            _resampled, sample, pattern[active], frequency[active], data.sampling[active]
-        )
-    n = len(sample.weight)
-    return partial(_resampled, sample, np.arange(n), sample.weight.astype(np.int64), np.ones(n))
 
 
 def _infinite(objective: Objective, x: Array, laws: tuple[Array, ...]) -> Array:
@@ -207,15 +174,11 @@ class BootstrapResults:
 
 
 def bootstrap(
-    estimate: Estimate, nrep: int, kind: str, rng: np.random.Generator, n_jobs: Any, disp: Any
+    estimate: Estimate, nrep: int, kind: Any, rng: np.random.Generator, n_jobs: Any, disp: Any
 ) -> BootstrapResults:
     """Refit ``nrep`` samples, each from the estimate."""
-    check_choice("kind", kind, ["parametric", "sequences"])
-    objective = estimate.objective("The bootstrap")
-    draw = parametric_draw(estimate) if kind == "parametric" else _sequence_draw(estimate)
-    if estimate.covariance.kind == "cluster":
-        warn("The bootstrap treats sequences as independent and ignores clusters.", ValueWarning)
-    one = Replicate.of(estimate, draw, _figures)
+    objective, kind = estimate.objective("The bootstrap"), choose_kind(estimate, kind)
+    one = Replicate.of(estimate, DRAWS[kind](estimate), _figures)
     cost = int(estimate.problem.facts.nobs) + 1
     draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads=is_compiled(objective))
     return BootstrapResults(estimate, kind, nrep, draws)

@@ -12,7 +12,8 @@ from ..kernels.arrays import Array
 from ..messages import listing
 from .estimate import Estimate
 from .identification import identify, parameter_gradients
-from .probabilities import Probabilities, design_at, designs_at, labelled, read_points, state_index
+from .points import design_at, designs_at, read_points
+from .probabilities import Probabilities, labelled, state_index
 from .uncertainty import BOUNDARY, REGULAR
 
 
@@ -24,7 +25,8 @@ def delta_method(
 
     def evaluate(x: Array) -> Any:
         parts = zip(parameters.components, designs, strict=True)
-        return func(labelled(parameters, tuple(c.probs(x, z) @ w for c, (z, w) in parts)))
+        laws = (c.probs(x, z[0]) @ z[1] if z else np.full(c.fixed.shape, np.nan) for c, z in parts)
+        return func(labelled(parameters, tuple(laws)))
 
     def labels(value: Any) -> pd.Series:
         if isinstance(value, pd.DataFrame):

@@ -24,6 +24,7 @@ from ..search.stages import Neighbour, Search
 from ..search.thresholds import REPLICATE_STARTS
 from .bootstrap import replicate
 from .estimate import Estimate
+from .nesting import why_not_nested
 
 
 @dataclass(repr=False)
@@ -93,64 +94,6 @@ def _check_same_data(full: Estimate, restricted: Estimate) -> None:
     )
     if not same:
         raise ValueError("The two fits must have the same responses, sequences and weights.")
-
-
-def _spans(full: Estimate, restricted: Estimate, role: str) -> bool:
-    """Whether the full model's design holds every column of the restricted one's."""
-    use = full.problem.data.use(role) > 0
-    designs = [e.problem.data.designs[role].codes for e in (full, restricted)]
-    pairs = np.column_stack([np.zeros(len(use), int) if c is None else c for c in designs])[use]
-    pairs = np.unique(pairs, axis=0)
-    z, target = (
-        e.problem.panel.designs[ROLES.index(role)][pairs[:, i]]
-        for i, e in enumerate((full, restricted))
-    )
-    return (
-        not len(pairs)
-        or np.abs(z @ np.linalg.lstsq(z, target, rcond=None)[0] - target).max() < 1e-6
-    )
-
-
-def _obeys(full: Estimate, restricted: Estimate) -> bool:
-    """Whether all of the restricted model meets the full one's constraints.
-
-    Parameters are matched by name, and one that the restricted model lacks is zero there.
-    """
-    if full.restriction is None:
-        return True
-    big, small, own = full.parameters, restricted.parameters, restricted.restriction
-    if not set(small.names) <= set(big.names):
-        return False
-    moves = np.eye(small.size) if own is None else own.free
-    points = np.zeros((big.size, moves.shape[1] + 1))
-    rows = [big.names.index(name) for name in small.names]
-    points[rows] = small.to_params(np.column_stack([moves, restricted.x]))
-    drift = full.restriction.matrix @ big.to_x(points)
-    drift[:, -1] -= full.restriction.values
-    return bool(np.abs(drift).max(initial=0) <= 1e-7)
-
-
-def _not_nested(full: Estimate, restricted: Estimate) -> str | None:
-    """Why the restricted model is not a special case of the full one, if it is not."""
-    big, small = full.problem.structure, restricted.problem.structure
-    for role in ROLES:
-        if not _spans(full, restricted, role):
-            return f"its {role} covariates are not among those of the full model"
-    if big.link != small.link and (big.link == "ordinal" or small.bases["emission"].has_covariates):
-        return "the links differ"
-    if big.stationary and not small.stationary and small.k_states > 1:
-        return "only the full model starts from its stationary law"
-    if big.k_states == small.k_states:
-        pairs = zip(
-            ROLES, full.parameters.components, restricted.parameters.components, strict=True
-        )
-        for role, wide, narrow in pairs:
-            held = ~np.isnan(wide.fixed)
-            if role in big.fixed and not np.allclose(wide.fixed[held], narrow.fixed[held]):
-                return f"it frees or changes {role} probabilities that the full model fixes"
-        if not _obeys(full, restricted):
-            return "it cannot be shown to obey the constraints of the full model"
-    return None
 
 
 def _why_not_chi2(full: Estimate, restricted: Estimate) -> str | None:
@@ -247,7 +190,7 @@ def compare(
             "The restricted model must have fewer parameters or states: call "
             "full.compare_lr_test(restricted)."
         )
-    if reason := _not_nested(full, restricted):
+    if reason := why_not_nested(full, restricted):
         raise ValueError(f"The restricted model is not nested in the full one: {reason}.")
     if full.llf < restricted.llf - AGREE:
         raise ValueError(
@@ -257,6 +200,10 @@ def compare(
     statistic, reason = max(2 * (full.llf - restricted.llf), 0.0), _why_not_chi2(full, restricted)
     note = f"Chi-square does not apply: {reason}." if reason else ""
     if nrep:
+        if full.covariance.kind == "cluster":
+            warn(
+                "The bootstrap test draws independent sequences; it ignores clusters.", ValueWarning
+            )
         null = _Side.of(restricted)
         probs = restricted.parameters.probs(restricted.x, null.panel.designs)
         one = _Replicate(_Side.of(full), null, probs)

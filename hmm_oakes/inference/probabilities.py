@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..components.base import Component
 from ..components.parameters import Parameters, Triple
 from ..data.basis import ROLES
-from ..data.door import plain
-from ..data.labels import distinct_frame_rows
-from ..estimation.problem import Problem
 from ..kernels.arrays import Array
-from ..messages import listing
 from .estimate import Averages, Estimate, average
+from .points import existing_design, read_points
+from .points import whitened as whitened
 from .uncertainty import Figures
+
+_UNDERFLOW = 1e-100  # the square of a gradient is lost not far below this
 
 
 class Probabilities(NamedTuple):
@@ -89,69 +90,23 @@ def unflatten(parameters: Parameters, values: Array) -> Triple:
     return laws
 
 
+def vanished(component: Component, means: Array) -> Array:
+    """The free cells of each group in which a free probability has all but underflowed."""
+    free = np.isnan(component.fixed)
+    return np.asarray(free & (free & (means < _UNDERFLOW)).any(axis=1, keepdims=True))
+
+
 def figures(estimate: Estimate, averages: tuple[Averages, ...]) -> Figures:
     """Errors for averaged probabilities, in the order of `flatten`."""
     means, gradients = (flatten(estimate.parameters, own) for own in zip(*averages, strict=True))
-    return estimate.uncertainty.smooth(means, gradients, "logit")
+    parts = zip(estimate.parameters.components, averages, strict=True)
+    lost = flatten(estimate.parameters, tuple(vanished(c, own[0]) for c, own in parts))
+    return estimate.uncertainty.smooth(means, gradients, "logit", lost)
 
 
-def read_points(problem: Problem, at: Any) -> pd.DataFrame:
-    """Chosen values of raw covariates, a row for each point."""
-    if isinstance(at, (Mapping, pd.Series)):
-        at = dict(at)
-        at = (
-            pd.DataFrame(at) if any(np.ndim(value) for value in at.values()) else pd.DataFrame([at])
-        )
-    if not isinstance(at := plain(at), pd.DataFrame):
-        raise TypeError(
-            "at must be a dict or a DataFrame of covariate values, such as {'age': 40}."
-        )
-    known = list(dict.fromkeys(v for r in problem.schema.recipes.values() for v in r.variables))
-    if unknown := [name for name in at.columns if name not in known]:
-        raise ValueError(
-            f"at names {listing(unknown)}, but the model's covariates are: "
-            f"{listing(known) or 'none'}."
-        )
-    if at.isna().any(axis=None) or not len(at):
-        raise ValueError("at must have at least one point, and no missing values.")
-    return at
-
-
-def sample_rows(problem: Problem, role: str) -> tuple[pd.DataFrame, Array]:
-    """The distinct raw covariates that a component uses, and their shares of the sample."""
-    frame, use = problem.data.designs[role].frame, problem.data.use(role)
-    assert frame is not None
-    frame = frame[use > 0]
-    kind, first = distinct_frame_rows(frame)
-    return frame.iloc[first], np.bincount(kind, use[use > 0]) / use.sum()
-
-
-def whitened(problem: Problem, role: str, frame: pd.DataFrame) -> Array:
-    """A component's whitened design at raw covariates."""
-    matrix = problem.schema.recipes[role].matrix(frame)
-    if not np.isfinite(matrix).all():
-        raise ValueError(f"The {role} design is not finite at these values of the covariates.")
-    return problem.structure.bases[role].whiten(matrix)
-
-
-def design_at(problem: Problem, role: str, point: dict[str, Any]) -> tuple[Array, Array]:
-    """A design with some covariates set and the others as in the sample, and its rows' shares."""
-    if role not in problem.schema.recipes:
-        return np.ones((1, 1)), np.ones(1)
-    variables = problem.schema.recipes[role].variables
-    own = {name: value for name, value in point.items() if name in variables}
-    if len(own) == len(variables):
-        return whitened(problem, role, pd.DataFrame([own])), np.ones(1)
-    frame, shares = sample_rows(problem, role)
-    return whitened(problem, role, frame.assign(**own)), shares
-
-
-def designs_at(problem: Problem, at: Any) -> list[tuple[Array, Array]]:
-    """`design_at` for the three components, at one point or on average."""
-    points = [{}] if at is None else read_points(problem, at).to_dict("records") or [{}]
-    if len(points) != 1:
-        raise ValueError("at must be a single point here.")
-    return [design_at(problem, role, points[0]) for role in ROLES]
+def _nothing(estimate: Estimate, component: Component) -> Averages:
+    shape = component.fixed.shape
+    return np.full(shape, np.nan), np.zeros((*shape, len(estimate.x)))
 
 
 def probability_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
@@ -165,8 +120,12 @@ def probability_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame
         return table(estimate.averages)
     points, tables = read_points(problem, at), []
     for point in points.to_dict("records"):
-        parts = zip(ROLES, estimate.parameters.components, strict=True)
-        own = table(tuple(average(c, estimate.x, *design_at(problem, r, point)) for r, c in parts))
+        designs = {role: existing_design(problem, role, point) for role in ROLES}
+        parts = zip(designs.values(), estimate.parameters.components, strict=True)
+        own = table(
+            tuple(average(c, estimate.x, *z) if z else _nothing(estimate, c) for z, c in parts)
+        )
+        own = own[own["component"].isin([role for role, z in designs.items() if z])].copy()
         for name, value in point.items():
             own[f"{name}_at" if name in own.columns else name] = value
         tables.append(own)

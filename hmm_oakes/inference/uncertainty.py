@@ -13,6 +13,7 @@ from ..messages import check_alpha
 REGULAR, FIXED, BOUNDARY, UNIDENTIFIED = "", "fixed", "boundary", "unidentified"
 # A gradient leans on a set of directions if more than this share of its length lies in them.
 _LEANS = 1e-5
+_ROUNDING = 1e-12
 
 
 @dataclass
@@ -77,10 +78,11 @@ class Uncertainty:
         rows[(status == BOUNDARY) | (status == UNIDENTIFIED)] = np.nan
         return rows, status
 
-    def smooth(self, estimate: Array, gradients: Array, scale: str) -> Figures:
+    def smooth(self, estimate: Array, gradients: Array, scale: str, vanished: Array) -> Figures:
         """Figures for bounded functions, such as probabilities, from exact gradients.
 
         A function that the boundary pins down has a vanishing gradient, and an error of zero.
+        ``vanished`` marks those whose gradient may be lost to underflow, and so look fixed.
         """
         size, edge = _length(gradients), _length(gradients @ self.boundary)
         std_err = _length(gradients @ self.factor)
@@ -89,7 +91,21 @@ class Uncertainty:
         status[std_err < 1e-12 * size + 1e-300] = FIXED
         status[flat | (edge > 10 * _LEANS)] = UNIDENTIFIED
         status[(size < 10 * _LEANS) & (edge > 1e-3 * size)] = BOUNDARY
+        status[(status == FIXED) & vanished] = BOUNDARY
         return _figures(estimate, std_err, status, scale)
+
+    def _rests_on_estimates(
+        self, func: Callable[[Array], Array], x: Array, estimate: Array, floor: float
+    ) -> Array:
+        """Which figures change when the estimated zeros are lifted well clear of zero.
+
+        At the estimate itself, rounding hides whether a figure depends on them.
+        """
+        inward = self.boundary @ np.linalg.lstsq(self.boundary, x, rcond=None)[0]
+        jitter = self.boundary @ np.random.default_rng(0).uniform(-1, 1, self.boundary.shape[1])
+        with np.errstate(all="ignore"):
+            lifted = np.asarray(func(x - inward + jitter), float)
+        return ~np.isclose(lifted, estimate, _ROUNDING, floor)
 
     def numerical(self, func: Callable[[Array], Array], x: Array, scale: str) -> Figures:
         """Figures for any function, by central differences along the directions held here."""
@@ -110,13 +126,14 @@ class Uncertainty:
             edge, flat = sweep(self.boundary)[1], sweep(self.flat)[1]
         magnitude = np.maximum(np.abs(estimate), 1)
         status = np.full(estimate.shape, REGULAR, object)
-        still = size + edge + flat < 1e-9 * magnitude
-        exact = (size + edge + flat == 0) & (estimate != 1)
-        status[still] = BOUNDARY if self.boundary.size else FIXED
-        status[exact | np.isinf(estimate)] = FIXED
+        status[(size + edge + flat < 1e-9 * magnitude) | np.isinf(estimate)] = FIXED
+        if self.boundary.size and (status == FIXED).any():
+            moves = self._rests_on_estimates(func, x, estimate, _ROUNDING * (scale != "logit"))
+            status[(status == FIXED) & moves] = BOUNDARY
         status[(flat > _LEANS * size + 1e-9 * magnitude) | np.isnan(estimate)] = UNIDENTIFIED
         figures = _figures(estimate, std_err, status, scale)
         diverges = edge > 10 * _LEANS * np.maximum(size, 1)
+        diverges |= np.isinf(estimate) & (status == BOUNDARY)
         figures.status[diverges], figures.std_err[diverges] = BOUNDARY, np.nan
         return figures
 

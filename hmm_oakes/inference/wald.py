@@ -105,7 +105,11 @@ def wald_test(
 
 
 def wald_test_terms(
-    estimate: Estimate, skip_single: bool, extra: list[tuple[str, Any]], combine: list[str]
+    estimate: Estimate,
+    skip_single: bool,
+    extra: list[tuple[str, Any]],
+    combine: list[str],
+    df_resid: float | None,
 ) -> WaldTestResults:
     """Test each term of each formula, over all the logits of its component."""
     parameters, recipes = estimate.parameters, estimate.problem.schema.recipes
@@ -127,11 +131,14 @@ def wald_test_terms(
     rows = []
     for name, hypothesis in hypotheses:
         try:
-            test = wald_test(estimate, hypothesis)
-            rows.append((test.statistic, float(test.pvalue), test.df_denom))
+            test = wald_test(estimate, hypothesis, df_resid=df_resid)
+            df = test.df_denom if df_resid is None else test.df_num
+            rows.append((test.statistic, float(test.pvalue), df))
         except NotTestable as error:
             warn(f"No test of {name}. {error}", IdentificationWarning)
             rows.append((np.nan, np.nan, len(read_hypothesis(parameters, hypothesis)[1])))
     names = [name for name, _ in hypotheses]
     table = pd.DataFrame(rows, index=names, columns=["statistic", "pvalue", "df_constraint"])
+    if df_resid is not None:
+        return WaldTestResults(None, "F", None, table=table.assign(df_denom=df_resid))
     return WaldTestResults(None, "chi2", None, table=table)

@@ -16,8 +16,8 @@ class MarginalEffects:
     margeff, margeff_se, tvalues, pvalues : Series
     """
 
-    def __init__(self, labels: pd.DataFrame, figures: Figures) -> None:
-        self._labels, self._figures = labels, figures
+    def __init__(self, labels: pd.DataFrame, figures: Figures, notes: list[str]) -> None:
+        self._labels, self._figures, self._notes = labels, figures, notes
         self.margeff = pd.Series(figures.estimate, labels.index)
         self.margeff_se = pd.Series(figures.std_err, labels.index)
         self.tvalues = self.margeff / self.margeff_se.where(self.margeff_se > 0)
@@ -41,7 +41,9 @@ class MarginalEffects:
             names, values = list(own.index.get_level_values(1)), [own[name] for name in columns]
             title = f"Average marginal effects of {variable}"
             tables.append(z_table(title, names, values, own["status"], alpha, "dy/dx"))
-        return Summary(tables, ["Effects on probabilities, with delta-method errors."])
+        return Summary(
+            tables, ["Effects on probabilities, with delta-method errors.", *self._notes]
+        )
 
     def __repr__(self) -> str:
         return self.summary().as_text()

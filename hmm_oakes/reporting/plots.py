@@ -82,7 +82,9 @@ def _band(ax: Any, x: Any, rows: pd.DataFrame, i: int, label: str) -> None:
 def _one_point(table: pd.DataFrame, component: str) -> pd.DataFrame:
     if table.index.nlevels > 1 and len(table.index.levels[0]) > 1:
         raise ValueError("at must be a single point for this plot.")
-    return table[table["component"] == component]
+    if not (own := table["component"] == component).any():
+        raise ValueError(f"The model has no {component} probabilities at this point.")
+    return table[own]
 
 
 def _offsets(n: int) -> Array:
@@ -194,7 +196,8 @@ def effect(
     """Probabilities against a covariate."""
     ax, discrete = _axes(ax), factor or len(values) <= 2 or isinstance(values[0], str)
     for i, (name, offset) in enumerate(zip(names, _offsets(len(names)), strict=True)):
-        rows, label = table.xs(name, level="name"), _text(name).replace("->", "→")
+        rows = table.xs(name, level="name").reindex(range(len(values)))
+        label = _text(name).replace("->", "→")
         if discrete:
             _bars(ax, np.arange(len(values)) + offset, rows, i, label)
         else:

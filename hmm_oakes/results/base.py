@@ -49,7 +49,9 @@ class EstimatesMixin(GenericLikelihoodModelResults):
         """Results of the same fit for another estimate."""
         same = estimate.problem is self.model._problem
         model = self.model if same else self.model._of(estimate.problem)
-        return type(self)(model, estimate, dict(self.mle_retvals), dict(self.mle_settings))
+        results = type(self)(model, estimate, dict(self.mle_retvals), dict(self.mle_settings))
+        results.use_t = self.use_t
+        return results
 
     def _by_name(self, values: Array) -> Any:
         names = self.model.param_names
@@ -177,7 +179,8 @@ class EstimatesMixin(GenericLikelihoodModelResults):
     ) -> WaldTestResults:
         """Test each term jointly over its component, in rows such as ``"transition: age"``."""
         extra, combine = list(extra_constraints or []), list(combine_terms or [])
-        return wald.wald_test_terms(self._estimate, skip_single, extra, combine)
+        df_resid = self.df_resid if self.use_t else None
+        return wald.wald_test_terms(self._estimate, skip_single, extra, combine, df_resid)
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
         """Not available: a factor has separate coefficients in every logit."""
@@ -186,10 +189,14 @@ class EstimatesMixin(GenericLikelihoodModelResults):
             "pairs. Name the parameters in t_test, or use get_margeff."
         )
 
-    def get_robustcov_results(self, cov_type: str = "robust", **cov_kwds: Any) -> Any:
-        """The same fit with another ``cov_type``."""
+    def get_robustcov_results(
+        self, cov_type: str = "robust", use_t: bool | None = None, **cov_kwds: Any
+    ) -> Any:
+        """The same fit with another ``cov_type``, and with its ``use_t`` unless that is given."""
         choice = choose_covariance(self._estimate.problem, cov_type, cov_kwds)
-        return self._like(self._estimate.with_covariance(choice))
+        results = self._like(self._estimate.with_covariance(choice))
+        results.use_t = self.use_t if use_t is None else use_t
+        return results
 
     @property
     def covjac(self) -> pd.DataFrame:

@@ -79,7 +79,8 @@ class InferenceMixin(EstimatesMixin):
         -------
         DataFrame
             Indexed by names such as ``trans[0->1]``. ``status`` is empty, or else ``"fixed"``,
-            ``"boundary"`` (no Wald interval) or ``"unidentified"`` (no error).
+            ``"boundary"`` (no Wald interval) or ``"unidentified"`` (no error). A component that
+            does not exist at a point, as transitions by wave at the first wave, has no rows there.
         """
         return probabilities.probability_table(self._estimate, at, alpha)
 
@@ -89,7 +90,8 @@ class InferenceMixin(EstimatesMixin):
         """Average marginal effects of each raw covariate on each probability that it moves.
 
         Factors get discrete changes from their reference level, and with ``dummy`` so do numbers
-        that are all 0 or 1. ``at`` and ``method`` take only their defaults.
+        that are all 0 or 1. ``at`` and ``method`` take only their defaults. A warning
+        says where a term jumps or has a kink, or has no derivative.
         """
         check_choice("at (for chosen values see probabilities)", at, ["overall"])
         check_choice("method", method, ["dydx"])
@@ -152,7 +154,7 @@ class InferenceMixin(EstimatesMixin):
     def bootstrap(
         self,
         nrep: int = 1000,
-        kind: str = "parametric",
+        kind: str | None = None,
         *,
         rng: Any = None,
         n_jobs: int | None = None,
@@ -163,9 +165,10 @@ class InferenceMixin(EstimatesMixin):
         Parameters
         ----------
         nrep : int
-        kind : {"parametric", "sequences"}
+        kind : {"parametric", "sequences", "clusters"}, optional
             Draw from the fitted model, keeping covariates and missing responses, or resample
-            whole sequences.
+            whole sequences or whole clusters. The default is ``"clusters"`` for a clustered fit,
+            ``"sequences"`` under sampling weights, and otherwise ``"parametric"``.
         rng, n_jobs, disp
             As in ``fit``.
         """

@@ -73,15 +73,15 @@ class PlotsMixin(InferenceMixin, PredictionMixin):
         )
         values = margins.value_grid(problem, role, variable) if values is None else list(values)
         table = self.probabilities({**(at or {}), variable: values}, alpha)
+        cells = table.droplevel("point").groupby("name", sort=False).first()
         if names is None:
             names = [stem for own, stem, _ in problem.parameters.coefficient_rows if own == role]
-            cells = table.loc[0]
             names = (
                 names if names[0] in cells.index else list(cells.index[cells["component"] == role])
             )
         names = [names] if isinstance(names, str) else list(names)
         for name in names:
-            check_choice("Each of names", name, table.loc[0].index)
+            check_choice("Each of names", name, cells.index)
         return plots.effect(table, variable, values, names, variable in recipes[role].factors(), ax)
 
     def plot_profile(
