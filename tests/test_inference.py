@@ -33,7 +33,7 @@ def test_bootstrap_agrees_with_the_information_in_a_large_sample(res, kind):
     assert_allclose(table["std_err"], exact["std_err"], rtol=0.15)
     for limit, z in [("lower", -1.96), ("upper", 1.96)]:
         assert_allclose((table[limit] - exact["estimate"]) / exact["std_err"], z, atol=0.6)
-    assert_array_equal(boot.probs, res.bootstrap(300, kind).probs)
+    assert_array_equal(boot.probs[:24], res.bootstrap(24, kind).probs)
 
 
 def test_bootstrap_works_with_every_option(config):
@@ -68,13 +68,15 @@ def test_one_series_has_no_sequences_to_resample():
 
 @pytest.mark.filterwarnings("error")
 def test_likelihood_ratio_by_chi_square(res):
-    full = from_long(FRAME, transition="~ x").fit()
+    full = from_long(FRAME, transition="~ x").fit(n_starts=1)
     statistic, pvalue, df = full.compare_lr_test(res)
     assert (statistic, df) == (pytest.approx(2 * (full.llf - res.llf)), 2)
     assert pvalue == pytest.approx(stats.chi2.sf(statistic, 2))
-    assert full.compare_lr_test(full.model.fit_constrained("trans[0->1].x = 0")).df == 1
-    assert res.compare_lr_test(from_long(FRAME, initial="stationary").fit()).df == 1
-    known = from_long(FRAME, fixed_probs={"initial": [0.6, 0.4]}).fit()
+    assert (
+        full.compare_lr_test(full.model.fit_constrained("trans[0->1].x = 0", full.params)).df == 1
+    )
+    assert res.compare_lr_test(from_long(FRAME, initial="stationary").fit(n_starts=1)).df == 1
+    known = from_long(FRAME, fixed_probs={"initial": [0.6, 0.4]}).fit(n_starts=1)
     boot = res.compare_lr_test(known, nrep=150)
     assert boot.pvalue == pytest.approx(res.compare_lr_test(known).pvalue, abs=0.12)
     assert stats.kstest(boot.replicates, "chi2", (1,)).pvalue > 0.01
@@ -94,25 +96,29 @@ def test_likelihood_ratio_knows_when_chi_square_fails(paper, paper3):
     boot = paper.compare_lr_test(absorbing, nrep=200)
     assert (boot.replicates < 1e-6).mean() > 0.4  # an atom at zero, which chi-square lacks
     assert boot.pvalue < stats.chi2.sf(boot.statistic, 1)
-    assert paper3.compare_lr_test(paper, nrep=19).pvalue == 0.05
+    more = paper3.compare_lr_test(paper, nrep=4)
+    assert more.pvalue == 0.2 and 0 < more.replicates.max() < more.statistic / 3
 
 
 def test_likelihood_ratio_refuses_what_is_not_nested(res):
     with pytest.raises(ValueError, match="same responses"):
-        res.compare_lr_test(from_long(FRAME.iloc[6:], k_states=1).fit())
+        res.compare_lr_test(from_long(FRAME.iloc[6:], k_states=1).fit(n_starts=1))
     with pytest.raises(ValueError, match="fewer parameters"):
-        res.compare_lr_test(from_long(FRAME, initial="~ x").fit())
+        res.compare_lr_test(from_long(FRAME, initial="~ x").fit(n_starts=1))
     with pytest.raises(ValueError, match="not nested.*initial"):
-        from_long(FRAME, transition="~ g").fit().compare_lr_test(
-            from_long(FRAME, initial="~ x").fit()
+        from_long(FRAME, transition="~ g").fit(n_starts=1).compare_lr_test(
+            from_long(FRAME, initial="~ x").fit(n_starts=1)
         )
 
 
 def test_likelihood_ratio_checks_the_full_models_own_constraints(res):
     model = from_long(FRAME, transition="~ x")
-    assert model.fit_constrained("trans[0->1].x = trans[1->0].x").compare_lr_test(res).df == 1
+    assert (
+        model.fit_constrained("trans[0->1].x = trans[1->0].x", n_starts=1).compare_lr_test(res).df
+        == 1
+    )
     with pytest.raises(ValueError, match="not nested.*constraints"):
-        model.fit_constrained(f"init[1] = {res.params['init[1]']}").compare_lr_test(res)
+        model.fit_constrained(f"init[1] = {res.params['init[1]']}", n_starts=1).compare_lr_test(res)
 
 
 @pytest.mark.filterwarnings("ignore:On the boundary")

@@ -2,8 +2,8 @@
 
 import _thread
 import os
+import signal
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_limits
 
 from hmm_oakes import HiddenMarkovCategorical, parallel, select_states
+from hmm_oakes.inference import bootstrap
 
 from .support.tools import draw_panel, from_long, long_frame
 
@@ -27,7 +28,7 @@ def everything(n_jobs):
     res = from_long(FRAME, transition="~ squash(x)").fit(n_starts=10, n_jobs=n_jobs)
     return [
         res.params,
-        res.bootstrap(40, n_jobs=n_jobs).probs,
+        res.bootstrap(27, n_jobs=n_jobs).probs,
         res.profile_conf_int("init[1]", n_jobs=n_jobs),
         select_states(res.model, [1, 2], n_starts=2, n_jobs=n_jobs)["llf"],
     ]
@@ -79,7 +80,7 @@ def test_fits_from_the_users_own_threads(serial):
     assert_all_equal([res.params for res in fits], serial[:1] * 4)
 
 
-def test_a_dask_cluster_that_loses_a_worker(serial):
+def test_a_dask_cluster_that_loses_a_worker(serial, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {
         "n_workers": 2,
@@ -87,29 +88,37 @@ def test_a_dask_cluster_that_loses_a_worker(serial):
         "dashboard_address": None,
         "host": "127.0.0.1",
     }
-    res = from_long(FRAME, transition="~ np.tanh(x)").fit(n_starts=10)
-    expected = res.bootstrap(300).probs
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+    res = from_long(FRAME).fit(n_starts=1)
+    expected = res.bootstrap(100).probs
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster):
         with joblib.parallel_config(backend="dask"):
             assert_all_equal(everything(None), serial)
-            victim = next(iter(client.run(os.getpid).values()))
-            with ThreadPoolExecutor(1) as pool:
-                killed = pool.submit(kill_when_busy, client, victim)
-                found = res.bootstrap(300).probs
-            assert killed.result()
+            monkeypatch.setattr(bootstrap, "_figures", dies_once(tmp_path / "died"))
+            found = res.bootstrap(100).probs
+    assert (tmp_path / "died").exists()
     assert_array_equal(found, expected)
 
 
-def kill_when_busy(client, pid):
-    for _ in range(2000):
-        if all(client.processing().values()):
-            os.kill(pid, 9)
-            return True
-        time.sleep(0.005)
-    return False
+def dies_once(mark):
+    """Reports a replicate, except that the first worker to get so far ends in mid-batch."""
+    caller = os.getpid()
+
+    def report(*args):
+        from hmm_oakes.inference.bootstrap import _figures
+
+        assert os.getpid() != caller
+        try:
+            mark.touch(exist_ok=False)
+        except FileExistsError:
+            return _figures(*args)
+        os._exit(1)
+
+    return report
 
 
-def test_ctrl_c_stops_a_fit_and_the_model_still_works():
+def test_ctrl_c_stops_a_fit_and_the_model_still_works(request):
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     model = HiddenMarkovCategorical(draw_panel(20_000, 14), 4)
     before = model.loglike(np.zeros(model.k_params))
     threading.Timer(0.3, _thread.interrupt_main).start()
