@@ -150,6 +150,16 @@ def test_models_that_share_draws_are_carried_on_alike():
         assert [len(own.codes) for own in unit_panels(null, by_x)] == [len(CUT)] * 2
 
 
+def test_the_bootstrap_of_a_likelihood_ratio_after_death():
+    def test(frame, formula):
+        full, null = (fit(frame, fixed_probs=DEATH, transition=own) for own in (formula, "~ 1"))
+        return full.compare_lr_test(null, nrep=99, rng=0).pvalue
+
+    assert test(CUT, "~ g") == pytest.approx(test(COHORT, "~ g"), abs=0.15)
+    with pytest.warns(ValueWarning, match="'x' is unknown"):
+        assert test(CUT, "~ x") > 0.01
+
+
 def test_covariates_after_death_come_from_the_rows_that_have_them():
     whole, blank = (
         fit(frame, fixed_probs=DEATH, transition="~ x")

@@ -61,6 +61,11 @@ class Dataset:
         return np.diff(self.grid.offsets) - np.diff(absent)
 
     @property
+    def n_responses(self) -> float:
+        """The number of occasions with a response, with frequencies spelt out."""
+        return float((self.frequency * self.responses).sum())
+
+    @property
     def weight(self) -> Array:
         """Each sequence's weight in the likelihood."""
         return self.frequency if self.sampling is None else self.frequency * self.sampling

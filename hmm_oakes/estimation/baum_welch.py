@@ -10,6 +10,7 @@ from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
 from ..kernels.batch_smoothing import states_for
 from ..kernels.baum_welch import Progress, Workspace, baum_welch
+from ..parallel import stop_if_abandoned
 from .batch import new_room, recursion_cost
 from .likelihood import Likelihood
 from .objective import Climb, Watcher
@@ -74,6 +75,7 @@ class BaumWelch:
         reach = np.array([4.0 ** min(climb.em_iterations, 2) for climb in climbs])
         pass_cost = 3 * len(tree.symbol) * (self.likelihood.parameters.k + 2) ** 2
         while climbs and iterations > 0:
+            stop_if_abandoned()
             n = len(climbs)
             most = (
                 1 if watch else min(iterations, _WORK_PER_CALL // (pass_cost * max(n, BATCH)) + 1)

@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..data.dataset import Dataset
 from ..data.extension import UnknownCovariate, extended
 from ..data.lags import is_lagged_response
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, triple
 from ..limits import MAX_ADDED_STEPS
 from ..messages import listing, show, warn
 from .ends import Ends
@@ -101,7 +101,7 @@ def _carried_on(problem: Problem, lengths: Array, responses: Array) -> Problem:
     data = extended(problem.data, problem.schema, lengths, responses)
     longer = Problem(problem.schema, problem.structure, data, problem.facts)
     pairs = zip(problem.panel.usage, longer.panel.usage, strict=True)
-    usage = tuple(np.pad(own, (0, len(more) - len(own))) for own, more in pairs)
+    usage = triple(np.pad(own, (0, len(more) - len(own))) for own, more in pairs)
     longer.panel = replace(longer.panel, usage=usage)
     return longer
 

@@ -50,7 +50,7 @@ class Facts:
         kinds = {"frequency": (data.frequency != 1).any(), "sampling": data.sampling is not None}
         return cls(
             grid.layout.kind,
-            float((data.frequency * data.responses).sum()),
+            data.n_responses,
             float(data.frequency[data.lengths > 0].sum()),
             int(lengths.min()),
             int(lengths.max()),

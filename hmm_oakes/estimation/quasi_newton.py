@@ -10,6 +10,7 @@ import numpy as np
 
 from ..components.base import Cases
 from ..kernels.arrays import Array, Triple, triple
+from ..parallel import stop_if_abandoned
 from .batch import BatchLikelihood
 from .objective import Climb, Objective
 
@@ -101,6 +102,7 @@ class QuasiNewton:
         for first in range(0, len(climbs), together):
             going = group = climbs[first : first + together]
             for _ in range(iterations):
+                stop_if_abandoned()
                 if stale := [c for c in going if not c.memory or _is_restart(c.em_iterations)]:
                     self._restart(stale)
                 self._iterate(going)

@@ -116,7 +116,9 @@ def future_moves(problem: Problem, name: str, exog: Any, at: Occasions) -> tuple
         return problem, z
     move, rows = panel.move.copy(), np.vstack([panel.designs.transition, z[n:]])
     move[tail[given]] = np.arange(len(panel.designs.transition), len(rows))
-    usage = (*panel.usage[:2], np.pad(panel.usage.transition, (0, len(z) - n)))
+    usage = panel.usage._replace(transition=np.pad(panel.usage.transition, (0, len(z) - n)))
     bridged = Problem(problem.schema, problem.structure, problem.data, problem.facts)
-    bridged.panel = replace(panel, move=move, designs=(*panel.designs[:2], rows), usage=usage)
+    bridged.panel = replace(
+        panel, move=move, designs=panel.designs._replace(transition=rows), usage=usage
+    )
     return bridged, z[:n]

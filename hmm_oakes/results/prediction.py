@@ -68,7 +68,7 @@ class PredictionMixin(EstimatesMixin):
         """
         problem = self._estimate.problem
         if problem.schema.habits is None and problem.has_data and not self._estimate.applied:
-            problem.schema.habits = problem.data.habits()  # they are not saved
+            problem.schema.habits = problem.data.habits()  # older formats lack them
         return self._like(
             self._estimate.applied_to(self.model._on_new_data(data, **kwargs)._problem)
         )

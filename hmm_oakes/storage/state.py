@@ -15,6 +15,7 @@ from ..data.covariates import ArrayDesign
 from ..data.dataset import Dataset, Schema
 from ..data.designs import Design
 from ..data.grid import Grid
+from ..data.habits import Habits
 from ..data.layout import Layout
 from ..estimation.objective import Restriction
 from ..estimation.problem import Facts, Problem
@@ -23,11 +24,12 @@ from ..inference.estimate import Estimate
 from ..inference.identification import Identification
 from ..inference.maxima import SearchReport
 from ..inference.uncertainty import Uncertainty
-from .formulas import dump_design, dump_namespace, load_design, load_namespace
+from .formulas import add_witness, dump_design, load_design
 from .migrations import FIT_MIGRATIONS, MIGRATIONS
+from .names import dump_namespace, load_namespace
 from .plain import decode, encode
 
-FORMAT = 2
+FORMAT = 3
 
 _KEYS: dict[type, str] = {
     ArrayDesign: "variables intercept given_intercept",
@@ -37,6 +39,7 @@ _KEYS: dict[type, str] = {
     Design: "matrix codes frame",
     Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step "
     "columns",
+    Habits: "varying moved_columns",
     Identification: "rank k_params condition_number boundary unidentified collinear empty_states "
     "corner concave",
     Layout: "kind outer inner offsets columns cells",
@@ -108,6 +111,7 @@ def dump_model(problem: Problem) -> dict[str, Any]:
         "namespace": dump_namespace(schema.namespace, with_data),
         "missing_values": schema.missing_values,
         "by_position": schema.by_position,
+        "habits": _record(schema.habits),
         "facts": _record(problem.facts),
         "data": _dump_data(problem.data) if with_data else None,
     }
@@ -133,7 +137,7 @@ def load_problem(state: dict[str, Any]) -> Problem:
     schema = Schema(
         items, categories, recipes, bases, _build(Clock, saved["clock"]), saved["missing"],
         saved["formula"], saved["columns"], load_namespace(saved["namespace"]),
-        saved["missing_values"], saved["by_position"],
+        saved["missing_values"], saved["by_position"], _build(Habits, saved["habits"]),
     )  # fmt: skip
     structure = Structure(
         saved["k_states"],
@@ -145,6 +149,9 @@ def load_problem(state: dict[str, Any]) -> Problem:
         saved["fixed"],
     )
     data = None if saved["data"] is None else _load_data(saved["data"])
+    for role, own in saved["recipes"].items():
+        if data is not None and own.get("namespace"):
+            add_witness(recipes[role], data.designs[role])
     return Problem(schema, structure, data, _build(Facts, saved["facts"]))
 
 
