@@ -10,20 +10,21 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .components.fixed import read_fixed
 from .components.structure import Links, Structure, check_states
-from .data.dataset import Dataset, Schema
-from .data.door import as_frame
-from .data.frames import KEYS, read_frame
-from .data.new_data import read_new_data
-from .data.reader import read_data
 from .estimation.filtering import Filter, check_possible, check_precision, checked
 from .estimation.problem import Problem
 from .estimation.starts import first_start
-from .inference import fitting
+from .fitting.fit import fit
+from .fitting.options import FitOptions
 from .inference.estimate import Estimate
 from .kernels.arrays import Array
 from .messages import as_generator, check_choice, listing
 from .parallel import one_blas_thread
 from .prediction import by_row, forecast, simulation
+from .reading.dataset import Dataset, Schema
+from .reading.door import as_frame
+from .reading.frames import KEYS, read_frame
+from .reading.new_data import read_new_data
+from .reading.reader import read_data
 from .results import HiddenMarkovResults
 from .storage import state
 
@@ -343,11 +344,11 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         **kwargs
             Options of statsmodels' optimiser, such as ``gtol``.
         """
-        options = fitting.FitOptions.read(
+        options = FitOptions.read(
             method=method, maxiter=maxiter, tol=tol, n_starts=n_starts, rng=rng, cov_type=cov_type,
             cov_kwds=cov_kwds, disp=disp, n_jobs=n_jobs, callback=callback, **kwargs,
         )  # fmt: skip
-        return self._results(*fitting.fit(self._problem, start_params, None, options), options)
+        return self._results(*fit(self._problem, start_params, None, options), options)
 
     def fit_constrained(
         self, constraints: Any, start_params: Any = None, **fit_kwds: Any
@@ -359,12 +360,12 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         """
         if constraints is None:
             raise ValueError("fit_constrained needs constraints.")
-        options = fitting.FitOptions.read(**fit_kwds)
-        return self._results(
-            *fitting.fit(self._problem, start_params, constraints, options), options
-        )
+        options = FitOptions.read(**fit_kwds)
+        return self._results(*fit(self._problem, start_params, constraints, options), options)
 
-    def _results(self, estimate: Estimate, retvals: dict, options: Any) -> HiddenMarkovResults:
+    def _results(
+        self, estimate: Estimate, retvals: dict, options: FitOptions
+    ) -> HiddenMarkovResults:
         model = self if estimate.problem is self._problem else self._of(estimate.problem)
         settings = {"optimizer": options.method, "maxiter": options.maxiter, "tol": options.tol}
         return HiddenMarkovResults(model, estimate, retvals, settings)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from .inference.fitting import FitOptions
+from .fitting.numbers_of_states import fit_each
+from .fitting.options import FitOptions
 from .inference.likelihood_ratio import compare
-from .inference.selection import fit_each
 from .messages import as_generator, check_count, listing, warn
 from .model import HiddenMarkovCategorical
 from .reporting import plots

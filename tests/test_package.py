@@ -58,8 +58,8 @@ def test_the_readme_shows_what_its_example_prints(capsys):
 
 
 def test_imports_run_one_way():
-    layers = "kernels data components estimation search inference prediction reporting".split()
-    layers += ["storage", "results"]
+    layers = "kernels families data components reading estimation search inference fitting".split()
+    layers += ["prediction", "reporting", "storage", "results"]
     for i, layer in enumerate(layers):
         for path in (ROOT / "hmm_oakes" / layer).glob("*.py"):
             assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(layers[i:]), path

@@ -1,1 +1,1 @@
-"""From what users hand in to coded, stacked sequences with offsets and weights."""
+"""The data as bare arrays: sequences of symbols, and whitened designs."""

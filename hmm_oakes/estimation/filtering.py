@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.dataset import Dataset
 from ..data.sample import Sample, offsets_of
 from ..kernels.arrays import Array, Tables, Triple
 from ..kernels.paths import draw_backwards, draw_forwards, filter_steps, viterbi
 from ..limits import MAX_DRAWN_STATES, MAX_DRAWS
+from ..reading.dataset import Dataset
 from .ends import Ends
 from .likelihood import Expectation
 from .problem import Problem

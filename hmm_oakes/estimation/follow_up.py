@@ -10,12 +10,12 @@ import numpy as np
 from scipy.special import bdtrc
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.dataset import Dataset
-from ..data.extension import UnknownCovariate, extended
-from ..data.lags import is_lagged_response
 from ..kernels.arrays import Array, triple
 from ..limits import MAX_ADDED_STEPS
 from ..messages import listing, show, warn
+from ..reading.dataset import Dataset
+from ..reading.extension import UnknownCovariate, extended
+from ..reading.lags import is_lagged_response
 from .ends import Ends
 from .filtering import Filter
 from .problem import Problem

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data.labels import distinct_frame_rows
 from ..kernels.arrays import Array
 from ..messages import show
+from ..reading.labels import distinct_frame_rows
 from .likelihood import Likelihood
 from .problem import Problem
 

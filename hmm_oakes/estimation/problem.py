@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..components.parameters import Parameters
 from ..components.structure import Structure
-from ..data.dataset import Dataset, Schema
-from ..data.grid import Grid
 from ..data.sample import Panel, Sample
 from ..kernels.arrays import Array
+from ..reading.dataset import Dataset, Schema
+from ..reading.grid import Grid
 from .likelihood import Likelihood
 from .oakes import Oakes
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.door import plain
-from ..data.labels import factorize
-from ..data.layout import as_array, check_aligned, owner_of_rows
-from ..data.per_sequence import one_per_sequence
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import check_count, listing, warn
+from ..reading.door import plain
+from ..reading.labels import factorize
+from ..reading.layout import as_array, check_aligned, owner_of_rows
+from ..reading.per_sequence import one_per_sequence
 from .uncertainty import Uncertainty
 
 _OPTIONS = {

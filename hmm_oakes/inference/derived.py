@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import xlogy
 
 from ..components.stationary import closed_classes, stationary_law
+from ..estimation.filtering import Filter
 from ..families import BY_NAME
 from ..kernels.arrays import Array, triple
 from ..messages import listing
@@ -96,6 +98,16 @@ def duration_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
     found = estimate.uncertainty.numerical(durations, estimate.x, "duration")
     found.estimate[(found.status == BOUNDARY) & np.isnan(found.std_err)] = np.inf
     return found.table(state_index(k), alpha)
+
+
+def entropy(estimate: Estimate) -> float:
+    """How sharply the posterior assigns occasions to states: 1 if certain, 0 if at random."""
+    data, k = estimate.problem.data, estimate.parameters.k
+    if k == 1:
+        return np.nan
+    laws = Filter(estimate.problem, estimate.x).smoothed()
+    mean = np.average(-xlogy(laws, laws).sum(axis=1), weights=data.use("emission"))
+    return float(1 - mean / np.log(k))
 
 
 def missing_information(estimate: Estimate) -> Array:

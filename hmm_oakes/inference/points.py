@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..data.basis import ROLES
-from ..data.door import plain
-from ..data.formula import FormulaDesign
-from ..data.labels import distinct_frame_rows
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import listing
+from ..reading.door import plain
+from ..reading.formula import FormulaDesign
+from ..reading.labels import distinct_frame_rows
 
 
 def read_points(problem: Problem, at: Any) -> pd.DataFrame:

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..estimation.filtering import known_steps
+from ..estimation.filtering import Filter, known_steps
 from ..estimation.oakes import Oakes
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
+from ..messages import check_choice
 
 
 def weighted_rows(problem: Problem, by_step: Array) -> Array:
@@ -40,3 +41,11 @@ def states_on_rows(problem: Problem, paths: Array, columns: pd.Index) -> pd.Data
         return pd.DataFrame(grid.to_rows(paths, 0), grid.layout.index, columns, np.int64)
     frame = on_rows(problem, paths, columns)
     return frame.astype("Int64")
+
+
+def decoded(problem: Problem, x: Array, method: str) -> pd.Series:
+    """The most probable path, or state at each occasion, on the caller's index."""
+    check_choice("method", method, ["viterbi", "posterior"])
+    run = Filter(problem, x)
+    path = run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1)
+    return states_on_rows(problem, path[:, None], pd.Index(["state"]))["state"]

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.covariates import ArrayDesign
-from ..data.door import as_frame, plain
-from ..data.labels import blank_rows
 from ..estimation.ends import Ends
 from ..estimation.problem import Problem
 from ..inference.probabilities import whitened
 from ..kernels.arrays import Array
 from ..messages import listing, show, warn
+from ..reading.covariates import ArrayDesign
+from ..reading.door import as_frame, plain
+from ..reading.labels import blank_rows
 from .future_rows import Occasions, future_rows, time_name
 
 

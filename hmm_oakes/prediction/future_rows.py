@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.frames import key_column
-from ..data.grid import Grid
-from ..data.matching import find_pairs, find_times, id_level, is_default
-from ..data.times import is_dated, times_if_any
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import show, warn
+from ..reading.frames import key_column
+from ..reading.grid import Grid
+from ..reading.matching import find_pairs, find_times, id_level, is_default
+from ..reading.times import is_dated, times_if_any
 
 
 @dataclass

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.layout import Layout
 from ..data.sample import NO_DESIGNS, NO_USAGE, Panel, run_steps
 from ..estimation.draws import repeated_panel, sequence_copies, simulate_panel
 from ..estimation.filtering import known_steps
@@ -15,6 +14,7 @@ from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_count, warn
+from ..reading.layout import Layout
 
 
 def _blank_panel(problem: Problem, n_sequences: int, n_periods: int) -> Panel:

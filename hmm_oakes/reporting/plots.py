@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ..data.dataset import Dataset
 from ..data.sample import run_steps
 from ..kernels.arrays import Array
 from ..messages import listing
+from ..reading.dataset import Dataset
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..inference.derived import family_table
 from ..inference.uncertainty import BOUNDARY, FIXED
-from .reading import data_notes, layout_name
+from .data_notes import data_notes, layout_name
 from .tables import Summary, Table, count, limit_names, number, z_table
 
 

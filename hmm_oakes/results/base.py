@@ -11,11 +11,11 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from ..inference import wald
 from ..inference.covariance import choose_covariance
 from ..inference.estimate import Estimate
-from ..kernels.arrays import Array
 from ..messages import check_alpha
+from .holder import Holder, Results
 
 
-class EstimatesMixin(GenericLikelihoodModelResults):
+class EstimatesMixin(Holder, GenericLikelihoodModelResults):
     """Replaces whatever statsmodels would take from the rows of ``endog``, or let one NaN spoil."""
 
     def __init__(
@@ -44,18 +44,6 @@ class EstimatesMixin(GenericLikelihoodModelResults):
     def _adopt(self, model: Any, estimate: Estimate) -> None:
         self.model, self._estimate = model, estimate
         self.endog, self.exog = model.endog, None
-
-    def _like(self, estimate: Estimate) -> Any:
-        """Results of the same fit for another estimate."""
-        same = estimate.problem is self.model._problem
-        model = self.model if same else self.model._of(estimate.problem)
-        results = type(self)(model, estimate, dict(self.mle_retvals), dict(self.mle_settings))
-        results.use_t = self.use_t
-        return results
-
-    def _by_name(self, values: Array) -> Any:
-        names = self.model.param_names
-        return pd.Series(values, names) if values.ndim == 1 else pd.DataFrame(values, names, names)
 
     @property
     def llf(self) -> float:
@@ -190,8 +178,8 @@ class EstimatesMixin(GenericLikelihoodModelResults):
         )
 
     def get_robustcov_results(
-        self, cov_type: str = "robust", use_t: bool | None = None, **cov_kwds: Any
-    ) -> Any:
+        self: Results, cov_type: str = "robust", use_t: bool | None = None, **cov_kwds: Any
+    ) -> Results:
         """The same fit with another ``cov_type``, and with its ``use_t`` unless that is given."""
         choice = choose_covariance(self._estimate.problem, cov_type, cov_kwds)
         results = self._like(self._estimate.with_covariance(choice))

@@ -5,10 +5,13 @@ from typing import Any
 from ..reporting.summary import summarise
 from ..reporting.tables import Summary
 from ..storage import files, state
+from .base import EstimatesMixin
+from .inference import InferenceMixin
 from .plotting import PlotsMixin
+from .prediction import PredictionMixin
 
 
-class HiddenMarkovResults(PlotsMixin):
+class HiddenMarkovResults(InferenceMixin, PredictionMixin, PlotsMixin, EstimatesMixin):
     """A fitted `HiddenMarkovCategorical`. Its output is always labelled, whatever the input was.
 
     Attributes

@@ -8,14 +8,13 @@ import pandas as pd
 
 from ..inference import derived, likelihood_ratio, margins, numerical, probabilities, profile
 from ..inference.bootstrap import BootstrapResults, bootstrap
-from ..inference.selection import entropy
 from ..messages import as_generator, check_choice, check_count
 from ..prediction import forecast
 from ..reporting.effects import MarginalEffects
-from .base import EstimatesMixin
+from .holder import Holder, Results
 
 
-class InferenceMixin(EstimatesMixin):
+class InferenceMixin(Holder):
     """What a fit says about the model."""
 
     def _tables(self, errors: bool) -> probabilities.Probabilities:
@@ -63,7 +62,7 @@ class InferenceMixin(EstimatesMixin):
     @property
     def entropy(self) -> float:
         """One less the mean entropy of the smoothed states over log(k): 1 is a sure decoding."""
-        return entropy(self._estimate)
+        return derived.entropy(self._estimate)
 
     def probabilities(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Every probability, with its error and a Wald interval on the logit scale.
@@ -140,7 +139,7 @@ class InferenceMixin(EstimatesMixin):
         """
         return self._estimate.maxima.table(self.model.param_names)
 
-    def relabel(self, order: Any) -> Any:
+    def relabel(self: Results, order: Any) -> Results:
         """The same fit with its states renumbered: new state ``i`` is old state ``order[i]``."""
         if np.ndim(order) != 1 or sorted(order) != list(range(self.k_states)):
             raise ValueError(f"order must hold each of 0 to {self.k_states - 1} once, not {order}.")
@@ -177,7 +176,7 @@ class InferenceMixin(EstimatesMixin):
 
     def compare_lr_test(
         self,
-        restricted: Any,
+        restricted: Holder,
         nrep: int = 0,
         *,
         rng: Any = None,
@@ -189,7 +188,7 @@ class InferenceMixin(EstimatesMixin):
         Where chi-square does not apply, the p-value is NaN and a warning says why. With ``nrep``
         it comes from a parametric bootstrap under the restricted fit instead.
         """
-        if not isinstance(restricted, EstimatesMixin):
+        if not isinstance(restricted, Holder):
             raise TypeError("restricted must be the results of another fit.")
         nrep, rng = check_count("nrep", nrep, 0), as_generator(rng, 0)
         return likelihood_ratio.compare(

@@ -5,26 +5,27 @@ from typing import Any
 import numpy as np
 
 from ..inference import margins, profile
+from ..inference.probabilities import probability_table
 from ..messages import check_choice, check_count
+from ..prediction import by_row, forecast
 from ..reporting import plots
-from .inference import InferenceMixin
-from .prediction import PredictionMixin
+from .holder import Holder
 
 
-class PlotsMixin(InferenceMixin, PredictionMixin):
+class PlotsMixin(Holder):
     """Needs matplotlib."""
 
     def plot_emissions(self, ax: Any = None, *, at: Any = None, alpha: float = 0.05) -> Any:
         """Plot each state's response probabilities with their intervals."""
-        return plots.emissions(self.probabilities(at, alpha), ax)
+        return plots.emissions(probability_table(self._estimate, at, alpha), ax)
 
     def plot_transitions(self, ax: Any = None, *, at: Any = None) -> Any:
         """Plot the transition matrix, with standard errors."""
-        return plots.transitions(self.probabilities(at), ax)
+        return plots.transitions(probability_table(self._estimate, at, 0.05), ax)
 
     def plot_state_shares(self, ax: Any = None, *, alpha: float = 0.05) -> Any:
         """Plot the share in each state by period, with bands."""
-        return plots.shares(self.state_shares(alpha), ax)
+        return plots.shares(forecast.state_shares(self._estimate, alpha), ax)
 
     def plot_decoded(
         self, ax: Any = None, *, sequences: Any = None, method: str = "viterbi", most: int = 500
@@ -35,7 +36,8 @@ class PlotsMixin(InferenceMixin, PredictionMixin):
         their frequency; if there are over ``most``, that many are picked at even intervals.
         """
         data = self._estimate.problem.data
-        path = data.grid.to_steps(self.decode(method).to_numpy(float, na_value=np.nan), np.nan)
+        states = by_row.decoded(self._estimate.problem, self._estimate.x, method)
+        path = data.grid.to_steps(states.to_numpy(float, na_value=np.nan), np.nan)
         return plots.decoded(data, path, self.k_states, sequences, check_count("most", most), ax)
 
     def plot_effect(
@@ -72,7 +74,7 @@ class PlotsMixin(InferenceMixin, PredictionMixin):
             if r in recipes and variable in recipes[r].variables
         )
         values = margins.value_grid(problem, role, variable) if values is None else list(values)
-        table = self.probabilities({**(at or {}), variable: values}, alpha)
+        table = probability_table(self._estimate, {**(at or {}), variable: values}, alpha)
         cells = table.droplevel("point").groupby("name", sort=False).first()
         if names is None:
             names = [own.name for own in problem.parameters.equations if own.role == role]
@@ -89,4 +91,4 @@ class PlotsMixin(InferenceMixin, PredictionMixin):
     ) -> Any:
         """Plot a profile likelihood, with the level that bounds its interval."""
         curve = profile.profile_curve(self._estimate, name, scale, alpha)
-        return plots.profile(curve - self.llf, scale, alpha, ax)
+        return plots.profile(curve - self._estimate.llf, scale, alpha, ax)

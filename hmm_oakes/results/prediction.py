@@ -7,12 +7,12 @@ import pandas as pd
 from ..estimation.filtering import Filter
 from ..inference.likelihood_ratio import LikelihoodTest
 from ..inference.probabilities import state_index
-from ..messages import as_generator, check_choice, check_count
+from ..messages import as_generator, check_count
 from ..prediction import by_row, checks, forecast
-from .base import EstimatesMixin
+from .holder import Holder, Results
 
 
-class PredictionMixin(EstimatesMixin):
+class PredictionMixin(Holder):
     """What a fit says about the data. Output by occasion is on the caller's index."""
 
     def _filter(self) -> Filter:
@@ -41,12 +41,7 @@ class PredictionMixin(EstimatesMixin):
 
         Rows after a sequence's last response change nothing before them.
         """
-        check_choice("method", method, ["viterbi", "posterior"])
-        run = self._filter()
-        path = run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1)
-        return by_row.states_on_rows(self._estimate.problem, path[:, None], pd.Index(["state"]))[
-            "state"
-        ]
+        return by_row.decoded(self._estimate.problem, self._estimate.x, method)
 
     def sample_states(self, n_draws: int = 1, rng: Any = None) -> pd.DataFrame:
         """Paths of states drawn from their posterior, one in each column."""
@@ -55,7 +50,7 @@ class PredictionMixin(EstimatesMixin):
             self._estimate.problem, paths, pd.RangeIndex(n_draws, name="draw")
         )
 
-    def apply(self, data: Any, **kwargs: Any) -> Any:
+    def apply(self: Results, data: Any, **kwargs: Any) -> Results:
         """Results for other sequences, with the parameters and covariance of this fit.
 
         Parameters
@@ -73,7 +68,7 @@ class PredictionMixin(EstimatesMixin):
             self._estimate.applied_to(self.model._on_new_data(data, **kwargs)._problem)
         )
 
-    def _on(self, exog: Any, kwargs: dict[str, Any]) -> Any:
+    def _on(self, exog: Any, kwargs: dict[str, Any]) -> Holder:
         return self if exog is None and not kwargs else self.apply(exog, **kwargs)
 
     def predict(self, exog: Any = None, which: str = "response", **kwargs: Any) -> pd.DataFrame:

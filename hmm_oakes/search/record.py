@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..estimation.levels import Levels
 from ..estimation.objective import Climb
 from .thresholds import RESOLUTION, ROUTES, SAME
 
@@ -53,6 +54,7 @@ class Record:
     n_starts: int = 0
     n_routes: int = 0
     cut_short: bool = False  # the limit on work ended the search while rivals called for more
+    factors: list[Levels] = field(default_factory=list)  # in whose levels the states should agree
     optimizer: dict[str, int] = field(default_factory=dict)  # the counts of one of statsmodels'
 
     @property

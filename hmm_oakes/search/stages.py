@@ -174,7 +174,7 @@ class Search:
 
     def conclude(self, record: Record) -> Record:
         """Stage 5. The result is in standard order, and never below that of fewer states."""
-        objective, settings = self.objective, self.settings
+        objective, settings, record.factors = self.objective, self.settings, self.factors
         if not record.maxima:
             x = self.given[0] if self.given else first_start(objective.likelihood)
             self._add_exact(record, x, [record.new_route()])

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..data.designs import Design
-from ..data.formula import Factor, FormulaDesign
-from ..data.terms import names_in
+from ..reading.designs import Design
+from ..reading.formula import Factor, FormulaDesign
+from ..reading.terms import names_in
 from .names import Namespace, dump_namespace, load_namespace
 from .transforms import Learnt, NoLearning, dump_transform, transform_name
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.times import is_ordered
+from ..reading.times import is_ordered
 
 
 def _from_format_1(saved: dict[str, Any]) -> None:

@@ -10,13 +10,6 @@ from typing import Any
 
 from ..components.structure import Links, Structure
 from ..data.basis import ROLES, Basis
-from ..data.clock import Clock
-from ..data.covariates import ArrayDesign
-from ..data.dataset import Dataset, Schema
-from ..data.designs import Design
-from ..data.grid import Grid
-from ..data.habits import Habits
-from ..data.layout import Layout
 from ..estimation.objective import Restriction
 from ..estimation.problem import Facts, Problem
 from ..inference.covariance import CovarianceChoice
@@ -24,6 +17,13 @@ from ..inference.estimate import Estimate
 from ..inference.identification import Identification
 from ..inference.maxima import SearchReport
 from ..inference.uncertainty import Uncertainty
+from ..reading.clock import Clock
+from ..reading.covariates import ArrayDesign
+from ..reading.dataset import Dataset, Schema
+from ..reading.designs import Design
+from ..reading.grid import Grid
+from ..reading.habits import Habits
+from ..reading.layout import Layout
 from .formulas import add_witness, dump_design, load_design
 from .migrations import FIT_MIGRATIONS, MIGRATIONS
 from .names import dump_namespace, load_namespace

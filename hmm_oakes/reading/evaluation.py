@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from ..data.sample import run_steps
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from .covariates import FormulaInput
@@ -13,7 +14,6 @@ from .formula import FormulaDesign, Rows, right_side
 from .formula_checks import check_size, check_text, least_columns
 from .labels import distinct_frame_rows
 from .other_rows import RowsInUse, check_other_rows, row_order
-from .sample import run_steps
 from .terms import is_grouped, is_surely_rowwise
 
 _MOST_PROBES = 24

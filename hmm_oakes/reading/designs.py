@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.basis import INTERCEPT
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
 from ..messages import listing, show
-from .basis import INTERCEPT
 from .covariates import ArrayDesign, FormulaInput, Recipe
 from .evaluation import RowsInUse, learn_formula
 from .formula_checks import check_size

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from ..data.basis import ROLES, Basis, find_basis
 from ..kernels.arrays import Array
 from ..messages import check_choice, listing, warn
-from .basis import ROLES, Basis, find_basis
 from .categories import code_item, declared_categories
 from .covariates import ARGUMENTS, FormulaInput, Recipe, read_array
 from .dataset import Dataset, Schema

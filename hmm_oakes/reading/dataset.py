@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..data.basis import ROLES, Basis
+from ..data.sample import Panel, observed_lengths
 from ..kernels.arrays import Array, triple
-from .basis import ROLES, Basis
 from .clock import Clock
 from .covariates import Recipe
 from .designs import Design
 from .grid import Grid
 from .habits import Habits
-from .sample import Panel, observed_lengths
 
 
 @dataclass

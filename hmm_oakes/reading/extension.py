@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..data.sample import offsets_of, run_steps
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
 from .covariates import Recipe
@@ -13,7 +14,6 @@ from .designs import Design, optional_rows
 from .grid import Grid
 from .labels import distinct_frame_rows
 from .regularities import standing_for
-from .sample import offsets_of, run_steps
 
 
 class UnknownCovariate(ValueError):

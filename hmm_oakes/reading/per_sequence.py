@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.basis import ROLES
 from ..kernels.arrays import Array
 from ..messages import show
-from .basis import ROLES
 from .dataset import Dataset
 from .designs import Design
 from .grid import Grid

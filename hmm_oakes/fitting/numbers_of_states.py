@@ -4,29 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
-from ..estimation.filtering import Filter
-from ..estimation.levels import find_levels
 from ..estimation.objective import Objective
 from ..estimation.problem import Problem
+from ..inference.covariance import choose_covariance
+from ..inference.estimate import Estimate
 from ..messages import as_generator, check_count
 from ..parallel import progress
 from ..search.record import Record
 from ..search.stages import Neighbour, Search
-from .covariance import choose_covariance
-from .estimate import Estimate
-from .fitting import FitOptions, conclude, maximise, search_settings
-
-
-def entropy(estimate: Estimate) -> float:
-    """How sharply the posterior assigns occasions to states: 1 if certain, 0 if at random."""
-    data, k = estimate.problem.data, estimate.parameters.k
-    if k == 1:
-        return np.nan
-    laws = Filter(estimate.problem, estimate.x).smoothed()
-    mean = np.average(-xlogy(laws, laws).sum(axis=1), weights=data.use("emission"))
-    return float(1 - mean / np.log(k))
+from .fit import conclude, maximise
+from .options import FitOptions, search_settings
 
 
 def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple[Estimate, Any]]:
@@ -61,7 +49,7 @@ def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple
 
         def resume(i: int, beside: int) -> None:
             with search_settings(quiet, problems[i].parameters) as settings:
-                factors = find_levels(problems[i])
+                factors = records[i].factors
                 Search(objectives[i], settings, rng, [], neighbour(beside), factors).resume(
                     records[i]
                 )

@@ -8,9 +8,9 @@ import pandas as pd
 import patsy
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from ..data.basis import INTERCEPT, find_basis
 from ..kernels.arrays import Array
 from ..messages import listing, show, warn
-from .basis import INTERCEPT, find_basis
 from .formula import FormulaDesign
 from .formula_checks import damaged_cell
 from .keyed import keyed_entries

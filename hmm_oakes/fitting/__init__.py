@@ -1,0 +1,1 @@
+"""From the options of a fit, through the search, to an estimate."""
