@@ -319,7 +319,7 @@ def test_constraints_work_with_every_option(config):
         ({"fixed_probs": {"initial": [1, 0]}, "initial": "stationary"}, "transitions decide"),
         (
             {"fixed_probs": {"emission": [[0, nan, nan], [nan] * 3]}, "link": "ordinal"},
-            "thresholds",
+            "shared parameters",
         ),
         ({"initial": "stationary", "transition": "~ x"}, "no stationary law"),
         ({"link": "probit"}, "link must be"),

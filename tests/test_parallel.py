@@ -121,7 +121,15 @@ def test_ctrl_c_stops_a_fit_and_the_model_still_works(request):
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     model = HiddenMarkovCategorical(draw_panel(20_000, 14), 4)
     before = model.loglike(np.zeros(model.k_params))
-    threading.Timer(0.3, _thread.interrupt_main).start()
+    stopped = threading.Event()
+
+    def press():  # Python itself drops an interrupt that falls into a finaliser
+        for pause in (0.3, 5, 5):
+            if not stopped.wait(pause):
+                _thread.interrupt_main()
+
+    threading.Thread(target=press).start()
     with pytest.raises(KeyboardInterrupt):
         model.fit(n_starts=500)
+    stopped.set()
     assert model.loglike(np.zeros(model.k_params)) == before

@@ -17,10 +17,10 @@ from ..parallel import thread_map
 from .likelihood import Likelihood
 
 # Probabilities in the tables of one part of a sample: about what the processor's cache holds.
-_PART = 10_000
+_PART = 20_000
 # The least work, in multiplications for one point, that is worth handing to another thread; and
 # the most such shares in one pass.
-_SHARE, _MOST_SHARES = 2_000_000, 8
+_SHARE, _MOST_SHARES = 2_000_000, 4
 
 
 def table_size(parameters: Parameters, sample: Sample) -> int:
@@ -120,7 +120,7 @@ class BatchLikelihood:
         for n_parts in (size // _PART, shares, 2):
             if n_parts >= (4 if n_parts > shares else 2):
                 parts = self._cut(max(n_parts, shares) if n_parts > 2 else n_parts)
-                if size > 100 * _PART or sum(_cost(parameters, own) for own in parts) < 1.2 * whole:
+                if size > 50 * _PART or sum(_cost(parameters, own) for own in parts) < 1.2 * whole:
                     return parts
         return [self.sample]
 
@@ -138,6 +138,11 @@ class BatchLikelihood:
         """The parts that a thread takes at a time."""
         n = np.clip(self.cost // _SHARE // 2 * 2, 1, min(len(self._parts), _MOST_SHARES))
         return np.array_split(np.arange(len(self._parts)), n)
+
+    @property
+    def is_threaded(self) -> bool:
+        """Whether a single batch keeps several threads busy."""
+        return len(self.shares) > 1
 
     def _pass(self, x: Array, share: Array, totals: bool, work: _Workspace) -> list[Array]:
         components, room, loglike = self.parameters.components, work.room, np.zeros(BATCH)
@@ -175,7 +180,7 @@ class BatchLikelihood:
         n, n_shares = len(points), len(self.shares)
         padded = points[np.arange(n + -n % BATCH) % n].reshape(-1, BATCH, points.shape[1])
         jobs = list(itertools.product(padded, self.shares))
-        found = thread_map(run, jobs) if n_shares > 1 else map(run, jobs)
+        found = thread_map(run, jobs) if self.is_threaded else map(run, jobs)
         out = []
         for own in zip(*found, strict=True):
             sums = [sum(own[i + 1 : i + n_shares], own[i]) for i in range(0, len(own), n_shares)]

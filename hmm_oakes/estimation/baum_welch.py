@@ -27,6 +27,8 @@ def logits_of(parameters: Parameters) -> list[Multinomial]:
 class BaumWelch:
     """Climbs from many starts at once."""
 
+    is_costly = False  # its iterations run inside one kernel, so nothing is done between them
+
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
         logits = logits_of(likelihood.parameters)

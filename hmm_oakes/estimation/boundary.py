@@ -14,15 +14,17 @@ from .objective import Objective
 # Cells are at zero if together they expect fewer occasions than this. Newton steps leave a true
 # boundary far below it, and an interior estimate this small would have an error of 300 logits.
 NEGLIGIBLE = 1e-5
+# A probability that is at zero by itself; and the occasions that make a state seen at a row.
+_AT_ZERO, _SEEN = 1e-6, 0.1
 
 
 def _negligible(counts: Array, limit: float) -> Array:
     """The smallest counts along the last axis, for as long as their sum stays under a limit."""
     small = counts < limit
-    if counts.shape[-1] > 1 and ((counts * small).sum(axis=-1) >= limit).any():
-        order = np.argsort(counts, axis=-1, kind="stable")
-        running = np.cumsum(np.take_along_axis(counts, order, axis=-1), axis=-1)
-        np.put_along_axis(small, order, running < limit, axis=-1)
+    for cell in map(tuple, np.argwhere(counts.sum(axis=-1, where=small) >= limit)):
+        rising = np.sort(counts[cell][small[cell]])
+        first_kept = min(int(np.searchsorted(np.cumsum(rising), limit)), len(rising) - 1)
+        small[cell] = counts[cell] < rising[first_kept]
     return small
 
 
@@ -72,7 +74,10 @@ class Cells:
         """The dead cells that EM would not shrink further, and so may not belong at zero."""
         out = []
         for dead, probs, counts in zip(self.dead, at.probs, at.counts, strict=True):
-            fitted = (counts.sum(axis=1, keepdims=True) * probs * dead).sum(axis=2, keepdims=True)
+            totals = counts.sum(axis=1, keepdims=True)
+            # A count that is small only since the state is unlikely at its row says nothing.
+            dead = dead & ((probs < _AT_ZERO) | (totals > _SEEN * at.likelihood.sample.unit))
+            fitted = (totals * probs * dead).sum(axis=2, keepdims=True)
             out.append(dead & ((counts * dead).sum(axis=2, keepdims=True) > 0.9999 * fitted))
         return Triple(*out)
 

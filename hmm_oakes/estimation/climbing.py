@@ -54,7 +54,7 @@ def in_order(objective: Objective, climb: Climb) -> Climb:
     order = rising_order(parameters, objective.likelihood.mean_probs(climb.x))
     if objective.restriction is not None or (order == np.arange(parameters.k)).all():
         return climb
-    return replace(climb, x=parameters.relabel(climb.x, order, parameters), moments=None)
+    return climb.renumbered(parameters.relabel(climb.x, order, parameters))
 
 
 def renumbered(objective: Objective, numbering: Numbering, climb: Climb) -> Climb | None:
@@ -64,7 +64,7 @@ def renumbered(objective: Objective, numbering: Numbering, climb: Climb) -> Clim
         return climb
     allowed = objective.restriction is None or objective.restriction.holds(x)
     allowed = allowed and objective.cost(x) <= objective.cost(climb.x) + AGREE
-    return replace(climb, x=x, moments=None) if allowed else None
+    return climb.renumbered(x) if allowed else None
 
 
 def _walled(objective: Objective, numbering: Numbering, x: Array, ascend: Ascent) -> Climb:

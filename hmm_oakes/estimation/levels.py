@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..components.base import reorder
 from ..kernels.arrays import Array
 from ..messages import show
 from ..reading.labels import distinct_frame_rows
@@ -41,19 +42,21 @@ class Levels:
             if component.predictors.is_tied:
                 continue
             z, usage = (getattr(own, component.role) for own in (sample.designs, sample.usage))
-            rows, old = np.flatnonzero(usage > 0), component.coefficients(x)
-            groups, outcomes = np.indices(old.shape[:2])[..., None]
-            if component.role == "emission":
-                groups = groups // k * k + orders[self.emission[rows], groups % k]
-            elif component.role == "initial":
-                outcomes = orders[self.initial[rows], outcomes]
-            else:
-                groups, outcomes = (
-                    orders[self.before[rows], groups],
-                    orders[self.after[rows], outcomes],
-                )
-            moved = (old @ z[rows].T)[groups, outcomes, np.arange(len(rows))]
-            component.set_coefficients(out, moved @ np.linalg.pinv(z[rows]).T)
+            role, old = component.role, component.coefficients(x)
+            ends = {"emission": [self.emission], "initial": [self.initial]}.get(
+                role, [self.before, self.after]
+            )
+            kinds = np.where(
+                usage > 0, np.ravel_multi_index(ends, [len(orders)] * len(ends), "wrap"), -1
+            )
+            gram, moved = np.zeros((z.shape[1],) * 2), np.zeros(old.shape)
+            for kind in np.unique(kinds[kinds >= 0]).tolist():
+                own, (before, after) = z[kinds == kind], divmod(kind, len(orders))
+                table = reorder(role, old, orders[after], k)
+                if role == "transition":
+                    table = old[orders[before]][:, orders[after]]
+                gram, moved = gram + (square := own.T @ own), moved + table @ square
+            component.set_coefficients(out, moved @ np.linalg.pinv(gram, 1e-12, hermitian=True))
         return out
 
     def are_exchangeable(self, likelihood: Likelihood) -> bool:
@@ -76,6 +79,8 @@ class Levels:
 def _levels_of(problem: Problem, frame: pd.DataFrame, steps: Array) -> Levels | None:
     """The cells of some covariates, if the responses have an intercept in each."""
     panel, z = problem.panel, problem.panel.designs.emission
+    if len(distinct_frame_rows(frame.iloc[: 20 * z.shape[1]])[1]) > z.shape[1]:
+        return None  # the first rows spare a continuous covariate the count of all
     kind, first = distinct_frame_rows(frame)
     if not 1 < len(first) <= z.shape[1]:
         return None

@@ -5,57 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.arrays import Array
-from .boundary import NEGLIGIBLE, Cells, spread_counts
+from .boundary import Cells, spread_counts
 from .em import run_em, softened
 from .objective import Climb, Objective, Watcher
+from .quadratic import FLAT, Quadratic
 
-# A direction is flat if the data hold less than this share of the complete-data information.
-FLAT = 1e-7
 # Log-likelihoods this close are equal for all purposes.
 TIE = 1e-8
 _MOST_STEPS = 300
-
-
-def relative_curvatures(observed: Array, frame: Array) -> tuple[Array, Array]:
-    """Eigenvalues and directions of the observed information, relative to the complete."""
-    shares, rotation = np.linalg.eigh(frame.T @ observed @ frame)
-    return shares, frame @ rotation
-
-
-class _Quadratic:
-    """The objective near a point, in the directions where the complete data hold information.
-
-    Measuring curvature against the complete information treats a logit on its way to infinity
-    like any other, and makes a damping of 1 about as short as an EM step.
-    """
-
-    def __init__(self, objective: Objective, climb: Climb) -> None:
-        at, missing = climb.moments = objective.oakes.moments(climb.x)
-        gradient, fisher, observed = objective.local(
-            at.x, at.score, at.fisher, at.complete - missing + objective.bend(at.x)
-        )
-        self.x, self.value = at.x, at.llf - objective.cost(at.x)
-        sizes, axes = np.linalg.eigh(fisher)
-        alive = sizes > 1e-10 * objective.unit + 1e-14 * sizes.max(initial=0)
-        frame = axes[:, alive] / np.sqrt(sizes[alive])
-        self.shares, directions = relative_curvatures(observed, frame)
-        self.slopes = gradient @ directions
-        self.directions = objective.expand(directions)
-        self.tail = objective.expand(axes[:, alive & (sizes < 0.05 * objective.unit)])
-        self.fading = objective.expand(axes[:, alive & (sizes > NEGLIGIBLE * objective.unit / 100)])
-        lengths = np.linalg.norm(self.directions, axis=0)
-        self.longest = (4 + np.abs(at.x @ self.directions) / lengths) / lengths
-
-    def coordinates(self, damping: float) -> Array:
-        """The damped Newton step. Directions of the wrong curvature are climbed, not descended."""
-        curvature = np.maximum(np.abs(self.shares), FLAT) + damping
-        return np.clip(self.slopes / curvature, -self.longest, self.longest)
-
-    def is_top(self, tol: float) -> bool:
-        """Whether a full step would gain under ``tol`` and move no logit that still matters."""
-        step = self.coordinates(0)
-        moved = self.directions @ (step * (self.shares > FLAT)) @ self.fading
-        return bool(step @ self.slopes < 2 * tol and np.abs(moved).max(initial=0) < 0.05)
+# Past this many steps times parameters squared, the Oakes recursion outweighs all else in a Newton
+# step. Up to _LOANS steps then borrow its result, for as long as they succeed.
+_DEAR, _LOANS = 3e7, 10
 
 
 def _try(objective: Objective, climb: Climb, x: Array, least: float) -> bool:
@@ -66,7 +26,7 @@ def _try(objective: Objective, climb: Climb, x: Array, least: float) -> bool:
     return value >= least
 
 
-def _step(objective: Objective, climb: Climb, near: _Quadratic, damping: float) -> float | None:
+def _step(objective: Objective, climb: Climb, near: Quadratic, damping: float) -> float | None:
     """Take a step that does not lower the objective. Returns the next damping, or None."""
     rounding = 4e-15 * abs(near.value)
     while damping < 1e7:
@@ -84,7 +44,7 @@ def _step(objective: Objective, climb: Climb, near: _Quadratic, damping: float) 
     return None
 
 
-def _leave_saddle(objective: Objective, climb: Climb, near: _Quadratic, tol: float) -> bool:
+def _leave_saddle(objective: Objective, climb: Climb, near: Quadratic, tol: float) -> bool:
     """Move along the direction of most negative curvature, if that leads up."""
     if not len(near.shares) or near.shares[0] > -10 * FLAT:
         return False
@@ -94,19 +54,32 @@ def _leave_saddle(objective: Objective, climb: Climb, near: _Quadratic, tol: flo
     return any(_try(objective, climb, near.x + length * direction, least) for length in lengths)
 
 
+def _is_dear(objective: Objective) -> bool:
+    likelihood = objective.likelihood
+    return bool(len(likelihood.sample.symbol) * likelihood.parameters.size**2 > _DEAR)
+
+
 def run_newton(
     objective: Objective, climb: Climb, maxiter: int, tol: float, watch: Watcher = None
 ) -> Climb:
-    """Step until the predicted gain falls below ``tol``, or ``maxiter`` iterations are used."""
+    """Step until the predicted gain falls below ``tol``, or ``maxiter`` iterations are used.
+
+    Only the exact Hessian ever ends the climb.
+    """
     tol, damping, climb.converged = tol * objective.unit, 0.0, False
     maxiter = min(maxiter, climb.iterations + _MOST_STEPS)
-    polished, stalled = False, 0
+    polished, stalled, loans = False, 0, _LOANS * (climb.missing_share is not None)
     while True:
-        near = _Quadratic(objective, climb)
-        climb.value = near.value
+        near = Quadratic(objective, climb, climb.missing_share if loans else None)
+        climb.value, loans = near.value, loans - 1 if loans else _LOANS * _is_dear(objective)
+        if near.is_exact and loans:
+            climb.missing_share = near.missing_share(objective)
         # Rounding can keep the predicted gain above a very small `tol` for ever.
         stalled = stalled + 1 if near.is_top(TIE * objective.unit / 100) else 0
         top = near.is_top(tol) or stalled > 3
+        if not near.is_exact and (top or climb.iterations >= maxiter):
+            loans = 0
+            continue
         # Telling a flat direction from a weak one needs a gradient that is all rounding.
         weak = (np.abs(near.shares) < 1e-4).any() and not polished
         if climb.iterations >= maxiter:
@@ -117,7 +90,11 @@ def run_newton(
                 climb.converged = True
                 return climb
         elif (next_damping := _step(objective, climb, near, damping)) is not None:
+            loans *= near.is_exact or next_damping <= damping or stalled > 0
             damping = next_damping
+        elif not near.is_exact:
+            loans = 0
+            continue
         else:
             climb.converged = top or near.coordinates(0) @ near.slopes < 1e-13 * abs(near.value)
             return climb

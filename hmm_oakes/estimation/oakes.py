@@ -171,8 +171,8 @@ class Oakes:
         at = Expectation(likelihood, x, totals)
         # The kernel leaves out the products of the chain's gradients with themselves.
         chain = (None, at.cases.initial, at.cases.transition)
-        missing = self._to_parameters(self._to_parameters(variance).T)
-        missing += likelihood.parameters.derivatives.matrix("outer", x, chain)
+        missing = likelihood.parameters.derivatives.matrix("outer", x, chain)
+        missing += self._to_parameters(self._to_parameters(variance).T)
         return at, (missing + missing.T) / 2
 
     def sequence_scores(self, x: Array) -> Array:

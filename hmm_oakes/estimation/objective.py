@@ -1,7 +1,7 @@
 """What is maximised: a likelihood, perhaps under linear restrictions or with a penalty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,11 +67,16 @@ class Climb:
     memory: tuple = ()  # between quasi-Newton runs: the gradient, inverse curvature and step length
     # The last E-step and missing information, if they were found at `x`.
     moments: tuple[Expectation, Array] | None = None
+    missing_share: Array | None = None  # found nearby, for Newton steps to borrow
 
     @property
     def iterations(self) -> int:
         """Iterations of both kinds."""
         return self.em_iterations + self.newton_iterations
+
+    def renumbered(self, x: Array) -> "Climb":
+        """The same climb, at parameters that number the states otherwise."""
+        return replace(self, x=x, moments=None, missing_share=None)
 
 
 Watcher = Callable[[Climb], None] | None

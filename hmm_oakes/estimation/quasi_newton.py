@@ -10,7 +10,7 @@ import numpy as np
 
 from ..components.base import Cases
 from ..kernels.arrays import Array, Triple, triple
-from ..parallel import stop_if_abandoned
+from ..parallel import stop_if_abandoned, thread_map
 from .batch import BatchLikelihood
 from .objective import Climb, Objective
 
@@ -19,6 +19,9 @@ _PASSES = 3
 # The information changes as a climb goes on, so it is found afresh after this many iterations: soon
 # at first, and then at intervals.
 _FIRST_RESTART, _RESTART = 4, 15
+# Past this work for one pass, a climb that gains under _NEAR_TOP in an iteration restarts more
+# often, and from the exact information. That costs little beside the passes that it spares.
+_COSTLY, _NEAR_TOP, _EXACT_RESTART = 3e6, 5.0, 4
 # The most that one step moves a logit near zero. One that is already large may grow by half.
 _LONGEST_MOVE = 2.0
 # A step that loses more log-likelihood than this has left the region that a quadratic describes.
@@ -46,28 +49,52 @@ class QuasiNewton:
         """The work of one pass for one start, in multiplications, with overheads."""
         return 2 * self.batch.cost + 20 * self.parameters.size**2 + 500_000
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether the passes outweigh all that goes on between them."""
+        return self.cost > _COSTLY
+
     @cached_property
     def _designs(self) -> Triple[Array]:
         return triple(_even_design(b.constant) for b in self.parameters.structure.bases.values())
 
-    def _inverse_information(self, counts: Triple[Array], gradient: Array) -> Array:
-        """The complete-data information is taken without the effects of covariates."""
-        objective, parameters, designs = self.objective, self.parameters, self._designs
-        x = parameters.from_probs(counts)
+    def _rough_information(self, counts: Triple[Array]) -> Array:
+        """The complete-data information, without the effects of covariates."""
         spread = [
             Cases(z, np.repeat(n[:, :, None] / len(z), len(z), axis=2))
-            for n, z in zip(counts, designs, strict=True)
+            for n, z in zip(counts, self._designs, strict=True)
         ]
-        fisher = parameters.derivatives.matrix("fisher", x, spread)
+        x = self.parameters.from_probs(counts)
+        return self.parameters.derivatives.matrix("fisher", x, spread)
+
+    def _begin(self, climb: Climb, gradient: Array, fisher: Array) -> None:
+        objective = self.objective
         ridge = np.abs(gradient) / (2 * _LONGEST_MOVE) + 1e-8 * objective.unit
-        return np.linalg.inv(objective.reduce(fisher + np.diag(ridge + 1e-12 * fisher.max())))
+        inverse = np.linalg.inv(objective.reduce(fisher + np.diag(ridge + 1e-12 * fisher.max())))
+        climb.memory = objective.reduce(gradient), inverse, 1.0
+
+    def _restart_exactly(self, climb: Climb) -> None:
+        at = self.objective.likelihood.expect(climb.x)
+        if np.isfinite(at.llf):
+            self._begin(climb, at.score, at.fisher)
 
     def _restart(self, climbs: list[Climb]) -> None:
-        x = np.array([climb.x for climb in climbs])
-        values, slopes, *counts = self.batch.evaluate(x, totals=True)
-        for climb, value, slope, *own in zip(climbs, values.tolist(), slopes, *counts, strict=True):
-            inverse = self._inverse_information(Triple(*own), slope)
-            climb.value, climb.memory = value, (self.objective.reduce(slope), inverse, 1.0)
+        """Find the information afresh, for those climbs that are due."""
+        exact, rough = [], []
+        for climb in climbs:
+            done = climb.em_iterations
+            if not climb.memory:
+                rough.append(climb)
+            elif self.is_costly and climb.gain < _NEAR_TOP * self.objective.unit:
+                exact += [climb] * (done % _EXACT_RESTART == 0)
+            elif done == _FIRST_RESTART or done % _RESTART == 0:
+                rough.append(climb)
+        thread_map(self._restart_exactly, exact)
+        if rough:
+            values, slopes, *counts = self.batch.evaluate(np.array([c.x for c in rough]), True)
+            for climb, value, slope, *own in zip(rough, values, slopes, *counts, strict=True):
+                climb.value = float(value)
+                self._begin(climb, slope, self._rough_information(Triple(*own)))
 
     def _iterate(self, climbs: list[Climb]) -> None:
         """One iteration. A step that fails still teaches the curvature, and the next is shorter."""
@@ -103,17 +130,12 @@ class QuasiNewton:
             going = group = climbs[first : first + together]
             for _ in range(iterations):
                 stop_if_abandoned()
-                if stale := [c for c in going if not c.memory or _is_restart(c.em_iterations)]:
-                    self._restart(stale)
+                self._restart(going)
                 self._iterate(going)
                 if not (going := [climb for climb in going if climb.gain >= tol]):
                     break
             for climb in group if len(climbs) > together else []:
                 climb.memory = ()
-
-
-def _is_restart(iteration: int) -> bool:
-    return iteration == _FIRST_RESTART or iteration % _RESTART == 0
 
 
 def _update(inverse: Array, steps: Array, changes: Array) -> None:

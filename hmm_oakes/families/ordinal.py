@@ -11,9 +11,13 @@ from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
 from ..kernels.elementary import exp
 from ..kernels.jit import helper
+from ..kernels.lanes import smaller
 from ..kernels.tiles import Tile, Vector, get, pair, put, same, setting
 from .base import Intercept, Item
 from .categorical import Categorical
+
+# Cuts that are nearer than this to the first share its exponential.
+_NEAR = 30.0
 
 
 class Cuts(NamedTuple):
@@ -22,6 +26,7 @@ class Cuts(NamedTuple):
     n_outcomes: int
     n_cuts: Array
     cuts: Array  # the cut above the category, less the first
+    factors: Array  # exp(-cut), or nothing if some cut is too far for that
     spans: Array  # 1 - exp(-width): the slope of the width in the gap, and 1 at both ends
     floor: float
 
@@ -91,7 +96,9 @@ class Ordinal(Categorical):
         gaps = np.full((*self.fixed.shape, BATCH), np.inf)
         gaps[self._inner] = coefficients.sum(axis=2)[self._inner[:, : coefficients.shape[1]]]
         widths = np.where(self._inner[:, :, None], np.logaddexp(0, gaps), 0)
-        return Cuts(self.fixed.shape[1], self._n_cuts, widths.cumsum(axis=1), expit(gaps), floor)
+        cuts = widths.cumsum(axis=1)
+        factors = np.exp(-cuts) if cuts.max() < _NEAR else cuts[:0]
+        return Cuts(self.fixed.shape[1], self._n_cuts, cuts, factors, expit(gaps), floor)
 
     def predictors(self, laws: Array) -> Array:
         out = np.zeros(laws.shape)
@@ -117,12 +124,16 @@ class Ordinal(Categorical):
     def law(settings: Any, group: int, eta: Tile, law: Tile) -> None:
         # F(b) - F(a) = F(b) F(-a) (1 - exp(a - b)), which loses no digits in the tails.
         n_cuts, location, over = settings.n_cuts[group], get(eta, 0), same(1.0)
+        first = exp(location, settings.floor)
         for c in range(n_cuts):
-            cut = setting(settings.cuts, group * settings.n_outcomes + c)
-            odds = exp(location - cut, settings.floor)
+            at = group * settings.n_outcomes + c
+            if len(settings.factors):
+                odds = first * setting(settings.factors, at)
+            else:
+                odds = exp(location - setting(settings.cuts, at), settings.floor)
             under = same(1.0) / (odds + 1.0)
             put(law, c, under * over * _span(settings, group, c))
-            over = odds * under
+            over = smaller(odds * under, 1.0)  # which is also 1 for infinite odds
         for c in range(n_cuts, settings.n_outcomes):
             put(law, c, over if c == n_cuts else same(0.0))
 

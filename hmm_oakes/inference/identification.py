@@ -9,8 +9,8 @@ from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..estimation.boundary import Cells
 from ..estimation.likelihood import Expectation
-from ..estimation.newton import FLAT, relative_curvatures
 from ..estimation.objective import Objective
+from ..estimation.quadratic import FLAT, relative_curvatures
 from ..kernels.arrays import Array
 from ..messages import listing
 from .ridges import hidden_ridges

@@ -9,7 +9,7 @@ from .jit import helper
 from .lanes import if_equal, into_exponent, larger, out_of_exponent, smaller
 
 LOG_TWO = math.log(2)
-# `exp` is exactly zero from here down: it has no subnormal results.
+# `exp` is exactly zero at this floor and infinite at its ceiling. It has no subnormal results.
 UNDERFLOW = -709.0
 # The logarithm of 2 in two parts, of which the first has few enough bits to multiply exactly.
 _LOG_TWO_HIGH = math.ldexp(round(math.ldexp(LOG_TWO, 32)), -32)
@@ -45,8 +45,8 @@ def two_to(whole: Any) -> Any:
 
 @helper
 def exp(vector: Any, floor: float) -> Any:
-    """The exponential of arguments that are cut off at ``floor`` and at minus that."""
-    vector = smaller(larger(vector, floor), -floor)
+    """The exponential of arguments that are cut off at ``floor``, and about as far above zero."""
+    vector = smaller(larger(vector, floor), 1 - floor)
     rounded = vector * (1 / LOG_TWO) + _ROUNDER
     whole = rounded - _ROUNDER
     rest = vector - whole * _LOG_TWO_HIGH - whole * _LOG_TWO_LOW

@@ -1,7 +1,5 @@
 """States that mean the same in every group or wave."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..estimation.climbing import AGREE, in_order
@@ -30,7 +28,7 @@ def in_agreement(objective: Objective, factors: list[Levels], climb: Climb) -> C
             x is not climb.x
             and abs(objective.value(x) - climb.value) < AGREE * objective.unit / 100
         ):
-            climb = in_order(objective, replace(climb, x=x, moments=None))
+            climb = in_order(objective, climb.renumbered(x))
     return climb
 
 

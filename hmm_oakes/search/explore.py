@@ -1,5 +1,6 @@
 """The search on one sample: starts, then rounds of moves from the best maxima."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
 from ..parallel import NoBar, job_map
 from . import thresholds as rule
-from .parents import Parents
+from .parents import Parent, Parents
 from .proposals import Proposals
 from .race import Engine, Entry, Heat, run_heat
 from .record import Maximum, Record
@@ -51,24 +52,31 @@ class Explorer:
         )
         self.proposals, self.work, self.climbs = Proposals(likelihood, rng), 0.0, 0
         self.crossed: Maximum | None = None  # the best climb that changed the states' meaning
-        self._parents = Parents(record, self.proposals)
+        # The fewest climbs that keep two threads busy: they share either the data or the climbs.
+        by_data = isinstance(self.engine, QuasiNewton) and self.engine.batch.is_threaded
+        self._lanes = BATCH if by_data else 2 * BATCH
+        self._parents, self._mirrored = Parents(record, self.proposals), -np.inf
 
     def race(self, entries: list[Entry], survivors: int = 0) -> None:
         """Climb from some points, and record the maxima at which they level off."""
         settings, record = self.settings, self.record
         entries = [entry._replace(x=self._feasible(entry.x)) for entry in entries]
         size = min(max(-(-len(entries) // (2 * BATCH)), 1) * BATCH, rule.HEAT)
+        size = rule.HEAT if self._lanes == BATCH else size
+        known = (
+            [own.climb for own in record.maxima[: rule.PARENTS]] if self.engine.is_costly else None
+        )
         heats = [
-            Heat(entries[i : i + size], record.best, survivors)
+            Heat(entries[i : i + size], record.best, survivors, known)
             for i in range(0, len(entries), size)
         ]
-        run = partial(run_heat, self.engine, self.unit, settings.limits.maxiter)
+        run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)
         found = job_map(run, heats, settings.n_jobs, settings.bar, threads=True)
-        for entry, (climb, ended) in zip(entries, (c for heat in found for c in heat), strict=True):
-            self.work += 3 * climb.iterations * self.engine.cost
+        for entry, outcome in zip(entries, itertools.chain(*found), strict=True):
+            self.work += 3 * outcome.iterations * self.engine.cost
             self.climbs += 1
-            if ended:
-                self._enter(Maximum(climb, [entry.route]))
+            if outcome.ended:
+                self._enter(Maximum(replace(outcome.climb), [entry.route]))
         settings.bar.set_postfix_str(f"log-likelihood {record.best:.4f}", refresh=False)
 
     def _feasible(self, x: Array) -> Array:
@@ -92,13 +100,23 @@ class Explorer:
         """Climb from ``n`` new starts, and from some other points."""
         self.race(others + self._starts(n), rule.SURVIVORS)
 
+    def _mirrors(self, parent: Parent) -> list[Entry]:
+        """Once for each maximum that leads: the mirror images of it that lose least."""
+        if not isinstance(self.engine, QuasiNewton) or parent.maximum.value <= self._mirrored:
+            return []
+        self._mirrored = parent.maximum.value + rule.MARGIN * self.unit
+        points = self.proposals.mirrors(parent.tally)
+        values = self.engine.batch.evaluate(np.array(points))[0] if points else np.zeros(0)
+        return [Entry(points[i], parent.route) for i in np.argsort(-values)[: BATCH // 2]]
+
     def _round(self, size: int) -> None:
         record, parents = self.record, self._parents.choose()
         lowest = min(parent.maximum.value for parent in parents) + rule.MARGIN * self.unit
         useful = max(lowest, record.best - rule.STEPPING_STONE * abs(record.best))
         entries = self._starts(0 if self.settings.n_starts else int(rule.FRESH * size))
-        entries = [entry._replace(enough=lowest) for entry in entries]
-        while len(entries) < size:
+        mirrors = self._mirrors(parents[0])
+        entries = [entry._replace(enough=lowest) for entry in entries + mirrors]
+        while len(entries) < size + BATCH * bool(mirrors):
             parent = parents[draw(1 / np.arange(1, len(parents) + 1), self.rng)]
             self._parents.tried[parent.maximum] += 1
             gained = parent.maximum.value + rule.MARGIN * self.unit if parent.leads else np.inf
@@ -135,7 +153,9 @@ class Explorer:
         while (wanted := self._patience() - idle) > 0:
             if (left := spent + self._allowance(spent) - self.work) <= 0:
                 break
-            size = int(np.ceil(min(wanted, 2 * rule.HEAT, left / usual) / (2 * BATCH))) * 2 * BATCH
+            size = (
+                int(np.ceil(min(wanted, 2 * rule.HEAT, left / usual) / self._lanes)) * self._lanes
+            )
             before = record.best
             self._round(size)
             idle = 0 if record.best > before + rule.SAME * self.unit else idle + size

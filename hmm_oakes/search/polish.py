@@ -12,6 +12,8 @@ from ..estimation.quasi_newton import QuasiNewton
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
 from . import thresholds as rule
+from .meetings import Meetings
+from .race import run_leg
 from .record import Maximum, Record
 from .subsample import is_large
 
@@ -50,7 +52,15 @@ def refine(
     if not rough:
         return
     climbs = [replace(m.climb, x=interior_start(objective, m.climb.x), history=[]) for m in rough]
-    QuasiNewton(objective).run(climbs, sum(rule.LEGS), rule.REFINED * record.unit)
+    engine = QuasiNewton(objective)
+    meetings = Meetings(objective, []) if engine.is_costly else None
+    tol = (rule.LEVELLED if engine.is_costly else rule.REFINED) * record.unit
+    run_leg(engine, meetings, climbs, list(range(len(climbs))), sum(rule.LEGS), tol)
+    if meetings is not None:
+        climbs = [
+            replace(own, x=meetings.leader(own).x, value=meetings.leader(own).value)
+            for own in climbs
+        ]
     for old, climb in zip(rough, climbs, strict=True):
         climb.history, climb.memory = [*old.climb.history, climb.value], ()
         same = climb if numbering is None else renumbered(objective, numbering, climb)
@@ -69,9 +79,8 @@ def polish(
     """
     least = record.best - rule.MARGIN * record.unit
     rough = [own for own in record.maxima[:BATCH] if own.value >= least and not own.exact]
-    cheap = objective.likelihood.parameters.size <= rule.MOST_REFINED and not is_large(
-        objective.likelihood
-    )
+    likelihood = objective.likelihood
+    cheap = likelihood.parameters.size <= rule.MOST_REFINED and not is_large(likelihood)
     if len(rough) > 1 and cheap and limits.maxiter > sum(rule.LEGS):
         refine(objective, record, rough, numbering)
     gained, finishes = 0.0, 0

@@ -1,5 +1,7 @@
 """Points to climb from: random starts, partitions of the responses, and moves from a maximum."""
 
+import itertools
+
 import numpy as np
 
 from ..components.base import reorder
@@ -11,7 +13,7 @@ from ..estimation.starts import draw_starts, margins, random_slopes
 from ..kernels.arrays import Array, Triple, triple
 from . import moves
 from .tally import Responses, Tally, draw, suited
-from .thresholds import BLUR, EFFECTS
+from .thresholds import BLUR, EFFECTS, MIRRORS
 
 
 class Proposals:
@@ -95,16 +97,42 @@ class Proposals:
             return self._mirrored(x)
         return x + self.rng.choice([1, 3]) * random_slopes(self.parameters, self.rng)
 
-    def _mirrored(self, x: Array) -> Array:
+    def _mirror(self, x: Array, term: int, pair: Array, larger: bool) -> Array:
         """Let two states exchange their responses on one side of a covariate's mean."""
-        rng, k, (z, *chain) = self.rng, self.parameters.k, self.likelihood.sample.designs
-        triangle = self.parameters.structure.bases["emission"].triangle
-        column = z @ triangle[:, rng.integers(len(triangle) > 1, len(triangle))]
-        first, later = (np.zeros(len(own), int) for own in chain)
-        sides = Levels(["low", "high"], (column > column.mean()).astype(int), first, later, later)
-        orders, pair = np.tile(np.arange(k), (2, 1)), rng.permutation(k)[:2]
-        orders[rng.integers(2), pair] = pair[::-1]
+        sample, k = self.likelihood.sample, self.parameters.k
+        column = (
+            sample.designs.emission @ self.parameters.emission.predictors.basis.triangle[:, term]
+        )
+        high = column > column.mean()
+        chosen = high ^ (sample.usage.emission @ high > 0.5) ^ larger
+        first, later = (np.zeros(len(z), int) for z in sample.designs[1:])
+        sides = Levels(["kept", "mirrored"], chosen.astype(int), first, later, later)
+        orders = np.tile(np.arange(k), (2, 1))
+        orders[1, pair] = pair[::-1]
         return sides.relabel(self.likelihood, x, orders)
+
+    def _mirrored(self, x: Array) -> Array:
+        rng, p = self.rng, self.likelihood.sample.designs.emission.shape[1]
+        term, pair = rng.integers(p > 1, p), rng.permutation(self.parameters.k)[:2]
+        return self._mirror(x, int(term), pair, bool(rng.integers(2)))
+
+    def mirrors(self, tally: Tally) -> list[Array]:
+        """A maximum with two states mirrored where a dummy has its rarer value, in many ways.
+
+        Only the chain ties the states of one group to those of another, and it may do so weakly.
+        """
+        parameters, z = self.parameters, self.likelihood.sample.designs.emission
+        predictors = parameters.emission.predictors
+        if predictors.is_tied or not predictors.basis.has_covariates:
+            return []
+        columns = z @ predictors.basis.triangle
+        ends = np.isclose(columns, columns.min(axis=0)) ^ np.isclose(columns, columns.max(axis=0))
+        pairs = itertools.combinations(range(parameters.k), 2)
+        ways = list(itertools.product(np.flatnonzero(ends.all(axis=0)).tolist(), pairs))
+        x = parameters.from_probs(tally.laws(self.responses, parameters, BLUR[0]))
+        x += tally.effects(parameters, EFFECTS[-1])
+        chosen = (ways[i] for i in self.rng.permutation(len(ways))[:MIRRORS])
+        return [self._mirror(x, term, np.array(pair), False) for term, pair in chosen]
 
 
 def nested(smaller: Parameters, x: Array, larger: Parameters) -> Array:

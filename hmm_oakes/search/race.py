@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.baum_welch import BaumWelch
-from ..estimation.objective import Climb
+from ..estimation.objective import Climb, Objective
 from ..estimation.quasi_newton import QuasiNewton
 from ..kernels.arrays import Array
+from .meetings import Meetings
 from .record import Route
-from .thresholds import HORIZON, LEGS, LEVELLED, MARGIN
+from .thresholds import HORIZON, LEGS, LEVELLED, MARGIN, SHORT_LEGS
 
 Engine = BaumWelch | QuasiNewton
 
@@ -28,6 +29,15 @@ class Heat(NamedTuple):
     entries: list[Entry]
     best: float
     survivors: int  # so many of the leaders run to the end, however far behind they are
+    known: list[Climb] | None = None  # maxima that climbs may join, as they may one another
+
+
+class Outcome(NamedTuple):
+    """What became of an entry."""
+
+    climb: Climb  # its own, or the one that it joined
+    ended: bool  # that was run to the end rather than dropped
+    iterations: int  # of its own
 
 
 def could_reach(climb: Climb, goal: float) -> bool:
@@ -35,22 +45,43 @@ def could_reach(climb: Climb, goal: float) -> bool:
     return bool(climb.value + HORIZON * max(climb.gain, 0) >= goal)
 
 
-def run_heat(engine: Engine, unit: float, maxiter: int, heat: Heat) -> list[tuple[Climb, bool]]:
-    """Each entry's climb, and whether it was run to the end rather than dropped."""
-    climbs = [Climb(entry.x) for entry in heat.entries]
-    running, ended, done = list(range(len(climbs))), [True] * len(climbs), 0
-    for leg in LEGS:
+def run_leg(
+    engine: Engine,
+    meetings: Meetings | None,
+    climbs: list[Climb],
+    running: list[int],
+    leg: int,
+    tol: float,
+) -> list[int]:
+    """Advance some of the climbs. Returns those that have neither levelled off nor joined one."""
+    for iterations in [leg] if meetings is None else [1] * leg:
+        engine.run([climbs[i] for i in running], iterations, tol)
+        if meetings is not None:
+            running = [i for i in running if not meetings.join(climbs[i], climbs)]
+        if not (running := [i for i in running if climbs[i].gain >= tol]):
+            break
+    return running
+
+
+def run_heat(engine: Engine, objective: Objective, maxiter: int, heat: Heat) -> list[Outcome]:
+    """Race the entries."""
+    climbs, unit = [Climb(entry.x) for entry in heat.entries], objective.unit
+    meetings = None if heat.known is None else Meetings(objective, heat.known)
+    running, dropped, done = list(range(len(climbs))), set(), 0
+    for leg in LEGS if meetings is None else SHORT_LEGS:
         leg = min(leg, maxiter - done)
         if not running or leg <= 0:
             break
-        engine.run([climbs[i] for i in running], leg, LEVELLED * unit)
+        running = run_leg(engine, meetings, climbs, running, leg, LEVELLED * unit)
         done, values = done + leg, np.nan_to_num([climb.value for climb in climbs], nan=-np.inf)
         goal, leaders = max(heat.best, values.max()) - MARGIN * unit, np.argsort(-values)
-        running = [i for i in running if climbs[i].gain >= LEVELLED * unit]
         for i in set(running) - set(leaders[: heat.survivors]):
-            ended[i] = could_reach(climbs[i], min(goal, heat.entries[i].enough))
-        running = [i for i in running if ended[i]]
-    for climb in climbs:
-        climb.memory = ()
-    pairs = zip(climbs, ended, strict=True)
-    return [(climb, own and bool(np.isfinite(climb.value))) for climb, own in pairs]
+            if not could_reach(climbs[i], min(goal, heat.entries[i].enough)):
+                dropped.add(id(climbs[i]))
+        running = [i for i in running if id(climbs[i]) not in dropped]
+    outcomes = []
+    for own in climbs:
+        own.memory, climb = (), own if meetings is None else meetings.leader(own)
+        ended = id(climb) not in dropped and bool(np.isfinite(climb.value))
+        outcomes.append(Outcome(climb, ended, own.iterations))
+    return outcomes

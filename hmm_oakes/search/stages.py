@@ -105,7 +105,7 @@ class Search:
         ):
             entries += self._from_simpler_model(explorer, left // 2)
             if self.settings.n_starts is None:  # fill whole vectors
-                lanes = BATCH if explorer.engine.cost > rule.COSTLY else 2 * BATCH
+                lanes = BATCH if explorer.engine.is_costly else 2 * BATCH
                 wanted = record.n_starts + max(lanes - len(entries), BATCH // 2)
         for parameters, climb in self.neighbours:
             tally, route = proposals.tally(climb.x, parameters), record.new_route()
@@ -172,6 +172,20 @@ class Search:
         if np.isfinite(climb.value):
             record.add(Maximum(climb, routes, exact=True))
 
+    def _add_climb(self, record: Record, x: Array, route: Route) -> None:
+        """Like `_add_exact`; but where passes are costly, finished only if it is the highest."""
+        objective, settings = self.objective, self.settings
+        explorer = (
+            None
+            if is_large(objective.likelihood)
+            else Explorer(objective, settings, self.rng, record)
+        )
+        if explorer is None or not explorer.engine.is_costly:
+            self._add_exact(record, x, [route])
+            return
+        explorer.race([Entry(x, route)])
+        polish(objective, record, settings.limits, settings.numbering)
+
     def conclude(self, record: Record) -> Record:
         """Stage 5. The result is in standard order, and never below that of fewer states."""
         objective, settings, record.factors = self.objective, self.settings, self.factors
@@ -190,7 +204,7 @@ class Search:
             best = record.maxima[0]
             x = realigned(objective, levels, best.climb.x)
             if abs(objective.value(x) - best.value) > AGREE * record.unit:
-                self._add_exact(record, interior_start(objective, x), [best.routes[0].onward()])
+                self._add_climb(record, interior_start(objective, x), best.routes[0].onward())
         if settings.limits.maxiter:
             for found in record.maxima[: rule.MOST_LISTED]:
                 found.climb = in_order(objective, found.climb)

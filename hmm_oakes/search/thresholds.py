@@ -12,6 +12,13 @@ were chosen on real data, and on random models with other seeds than the benchma
 HEAT = 32
 # Iterations between checks. The first legs are short because most poor starts show at once.
 LEGS = (2, 2, 2, 4, 5, 15, 15, 15, 30, 30)
+# The same where passes are costly, and one slow climb would keep a whole vector of lanes going.
+SHORT_LEGS = (2, 2, 2, 2, 2, 2, 3, *(5,) * 21)
+# There a climb also joins one that is less than this much higher...
+MEETING_GAP = 1.0
+# ...and this near, as a square in the complete-data information. That is about ten occasions which
+# have changed their state for certain.
+MEETING_DISTANCE = 50.0
 # A climb has levelled off when an iteration gains less than this. Newton steps do the rest.
 LEVELLED = 1e-4
 # A climb drops out if this many iterations at its present pace would not bring it...
@@ -30,8 +37,8 @@ CLOSE = 5.0
 # A climb that has levelled off on a ridge may have this much left to gain. Maxima that are closer
 # together count as one rival.
 RESOLUTION = 0.1
-# The best few maxima are refined before one is chosen, until an iteration gains under this. Those
-# within MARGIN of the best take part, as they did in the race.
+# The best few maxima are refined before one is chosen, until an iteration gains under this (or
+# LEVELLED, where passes are costly). Those within MARGIN of the best take part, as in the race.
 REFINED = 1e-7
 # With more parameters than this, the matrices of that refinement cost more than Newton steps.
 MOST_REFINED = 500
@@ -45,11 +52,10 @@ MOST_LISTED = 20
 
 # --- Starts.
 
-# Starts of a default search: a heat for each of two threads, each of two vectors.
+# Starts of a default search: a heat for each of two threads, each of two vectors. Where passes
+# are costly, only one vector of them climbs the model itself at first. The others take the cheaper
+# way, through the model without covariates.
 STARTS = 32
-# Past this work for one pass, only one vector of them climbs the model itself at first. The others
-# take the cheaper way, through the model without covariates.
-COSTLY = 3e6
 # Starts for the larger model in each replicate of a bootstrap test of the number of states. As many
 # splits of the smaller fit, which is the truth there, join them.
 REPLICATE_STARTS = 8
@@ -92,6 +98,10 @@ UNRIVALLED_WORK = 0.25
 UNCONFIRMED_WORK = 2
 # The model without covariates only supplies starts, so it gets this share of the effort.
 SIMPLER_MODEL = 0.25
+
+# Of the ways to let two states exchange their responses on one side of a covariate, this many are
+# tried at the best maximum. The four that lose least are climbed.
+MIRRORS = 32
 
 # --- Large samples.
 
