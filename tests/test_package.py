@@ -27,6 +27,7 @@ print(hmm_oakes.__file__, len(distinct_rows(np.eye(2)[[0, 1, 0]])[1]))
 @pytest.mark.filterwarnings("error")
 def test_the_command(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["hmm_oakes"])
+    monkeypatch.delitem(sys.modules, "hmm_oakes.__main__", raising=False)
     runpy.run_module("hmm_oakes", run_name="__main__")
     printed = capsys.readouterr()
     assert "-178.5206" in printed.out and not printed.err

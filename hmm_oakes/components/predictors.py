@@ -49,6 +49,7 @@ class Predictors:
             (cells[later], positions[later]),
         )
         self.is_tied = len(positions) > self.size  # some parameter serves several groups
+        self._is_dense = not self.is_tied and np.array_equal(cells, np.arange(np.prod(self.shape)))
 
     @property
     def size(self) -> int:
@@ -89,12 +90,13 @@ class Predictors:
             add_slopes(*shared)
 
     def coefficients(self, x: Array) -> Array:
-        """The coefficients at ``x``, whose further axes come last."""
+        """The coefficients at ``x``, perhaps as a view of it. Its further axes come last."""
+        if self._is_dense:
+            return x[self.start : self.start + self.size].reshape(self.shape + x.shape[1:])
         out = np.zeros((self.shape[0] * self.shape[1] * self.shape[2], *x.shape[1:]))
         out[self._first[0]] = x[self._first[1]]
-        if self.is_tied:
-            out[self._added[0]] += x[self._added[1]]
-        return out.reshape(*self.shape, *x.shape[1:])
+        out[self._added[0]] += x[self._added[1]]
+        return out.reshape(self.shape + x.shape[1:])
 
     def set_coefficients(self, x: Array, coefficients: Array) -> None:
         """The inverse of `coefficients`. A shared parameter takes the mean over its groups."""

@@ -70,14 +70,19 @@ class Cells:
         """Whether any cell is at zero."""
         return any(dead.any() for dead in self.dead)
 
+    def at_zero(self, at: Expectation) -> Triple[Array]:
+        """The dead cells, less those whose count is small only as their state is unlikely there."""
+        seen = _SEEN * at.likelihood.sample.unit
+        return triple(
+            dead & ((probs < _AT_ZERO) | (counts.sum(axis=1, keepdims=True) > seen))
+            for dead, probs, counts in zip(self.dead, at.probs, at.counts, strict=True)
+        )
+
     def pulling_away(self, at: Expectation) -> Triple[Array]:
-        """The dead cells that EM would not shrink further, and so may not belong at zero."""
+        """The cells at zero that EM would not shrink further, and so may not belong there."""
         out = []
-        for dead, probs, counts in zip(self.dead, at.probs, at.counts, strict=True):
-            totals = counts.sum(axis=1, keepdims=True)
-            # A count that is small only since the state is unlikely at its row says nothing.
-            dead = dead & ((probs < _AT_ZERO) | (totals > _SEEN * at.likelihood.sample.unit))
-            fitted = (totals * probs * dead).sum(axis=2, keepdims=True)
+        for dead, probs, counts in zip(self.at_zero(at), at.probs, at.counts, strict=True):
+            fitted = (counts.sum(axis=1, keepdims=True) * probs * dead).sum(axis=2, keepdims=True)
             out.append(dead & ((counts * dead).sum(axis=2, keepdims=True) > 0.9999 * fitted))
         return Triple(*out)
 
@@ -110,7 +115,7 @@ def spread_counts(cells: Triple[Array], total: float) -> Triple[Array]:
 def interior_start(objective: Objective, x: Array) -> Array:
     """``x`` with its probabilities at zero lifted, so that a new climb can move them."""
     at = objective.likelihood.expect(x)
-    cells = Cells.find(objective, at)
-    if not cells.any_dead:
+    cells = Cells.find(objective, at).at_zero(at)
+    if not any(own.any() for own in cells):
         return x
-    return softened(objective, at, spread_counts(cells.dead, 0.3 * objective.unit))
+    return softened(objective, at, spread_counts(cells, 0.3 * objective.unit))

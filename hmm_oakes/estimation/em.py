@@ -20,6 +20,8 @@ def _q(objective: Objective, x: Array, cases: Triple[Cases]) -> float:
     """The expected complete-data log-likelihood, less the penalties."""
     parameters, total = objective.likelihood.parameters, -objective.cost(x)
     for component, own in zip(parameters.components, cases, strict=True):
+        if not component.columns.size:
+            continue
         if own.rows is None or own.responses is None:
             logs = np.log(component.probs(x, own.z) + 1e-300)
         else:
@@ -28,8 +30,8 @@ def _q(objective: Objective, x: Array, cases: Triple[Cases]) -> float:
     return total
 
 
-def m_step(objective: Objective, x: Array, cases: Triple[Cases]) -> Array:
-    """Parameters near ``x`` that raise Q.
+def m_step(objective: Objective, x: Array, cases: Triple[Cases], *known: Array) -> Array:
+    """Parameters near ``x`` that raise Q, whose gradient and information there may be ``known``.
 
     Where ratios of counts will not do, it takes one damped scoring step: more steps would refine
     counts that are about to change.
@@ -39,9 +41,8 @@ def m_step(objective: Objective, x: Array, cases: Triple[Cases]) -> Array:
         pairs = zip(cases, objective.likelihood.probs(x), strict=True)
         return parameters.from_probs(triple((n.weights + 1e-200 * p)[..., 0] for n, p in pairs))
     derivatives = parameters.derivatives
-    gradient, fisher = objective.local(
-        x, derivatives.gradient(x, cases), derivatives.matrix("fisher", x, cases)
-    )
+    known = known or (derivatives.gradient(x, cases), derivatives.matrix("fisher", x, cases))
+    gradient, fisher = objective.local(x, *known)
     ridge = 1e-10 * objective.unit + 1e-13 * fisher.diagonal().max(initial=0)
     damped = fisher + np.diag(np.abs(gradient) / _LONGEST_MOVE + ridge)
     step, before = objective.expand(np.linalg.solve(damped, gradient)), _q(objective, x, cases)
@@ -75,7 +76,7 @@ def _general(objective: Objective, climb: Climb, maxiter: int, tol: float, watch
     at, climb.value = expect(climb.x)
     while climb.iterations < maxiter and np.isfinite(climb.value):
         first, middle = expect(m_step(objective, at.x, at.cases))
-        second = m_step(objective, first.x, first.cases)
+        second = m_step(objective, first.x, first.cases, first.score, first.fisher)
         speed, turn = first.x - at.x, second - 2 * first.x + at.x
         # Lengths in the information's metric, in which logits on their way to infinity are small.
         metric = first.fisher

@@ -60,26 +60,32 @@ def _is_dear(objective: Objective) -> bool:
 
 
 def run_newton(
-    objective: Objective, climb: Climb, maxiter: int, tol: float, watch: Watcher = None
+    objective: Objective,
+    climb: Climb,
+    maxiter: int,
+    tol: float,
+    watch: Watcher = None,
+    exact: bool = False,
 ) -> Climb:
     """Step until the predicted gain falls below ``tol``, or ``maxiter`` iterations are used.
 
-    Only the exact Hessian ever ends the climb.
+    Unless ``exact``, it may end on a borrowed Hessian, and then has no ``moments``.
     """
     tol, damping, climb.converged = tol * objective.unit, 0.0, False
     maxiter = min(maxiter, climb.iterations + _MOST_STEPS)
-    polished, stalled, loans = False, 0, _LOANS * (climb.missing_share is not None)
+    borrows = _is_dear(objective) and not exact
+    polished, stalled, loans = False, 0, _LOANS * (borrows and climb.missing_share is not None)
     while True:
         near = Quadratic(objective, climb, climb.missing_share if loans else None)
-        climb.value, loans = near.value, loans - 1 if loans else _LOANS * _is_dear(objective)
+        climb.value, loans = near.value, loans - 1 if loans else _LOANS * borrows
         if near.is_exact and loans:
             climb.missing_share = near.missing_share(objective)
         # Rounding can keep the predicted gain above a very small `tol` for ever.
         stalled = stalled + 1 if near.is_top(TIE * objective.unit / 100) else 0
         top = near.is_top(tol) or stalled > 3
         if not near.is_exact and (top or climb.iterations >= maxiter):
-            loans = 0
-            continue
+            climb.converged, climb.moments = top, None
+            return climb
         # Telling a flat direction from a weak one needs a gradient that is all rounding.
         weak = (np.abs(near.shares) < 1e-4).any() and not polished
         if climb.iterations >= maxiter:
@@ -116,9 +122,9 @@ def finish(
     """
     run_newton(objective, climb, maxiter, tol, watch)
     for attempt in range(5):
-        if not climb.converged or climb.moments is None:
+        if not climb.converged:
             break
-        at = climb.moments[0]
+        at = climb.moments[0] if climb.moments else objective.likelihood.expect(climb.x)
         doubtful = Cells.find(objective, at).pulling_away(at)
         if not any(cells.any() for cells in doubtful):
             break
@@ -137,4 +143,6 @@ def finish(
             watch(climb)
         if gain < rounding:
             break
+    if climb.moments is None and _is_dear(objective):
+        run_newton(objective, climb, maxiter, tol, watch, exact=True)
     return climb

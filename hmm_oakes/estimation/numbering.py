@@ -127,7 +127,9 @@ class Numbering:
     levels: Levels | None = None
 
     def _describe(self, x: Array) -> tuple[Array, Array]:
-        emission, _, transition = self.likelihood.probs(x)
+        components, designs = self.likelihood.parameters.components, self.likelihood.sample.designs
+        emission = components.emission.probs(x, designs.emission)
+        transition = components.transition.probs(x, designs.transition)
         staying = self.likelihood.sample.usage.transition @ transition.diagonal()
         return by_state(emission, len(staying)), staying
 

@@ -92,7 +92,7 @@ class Family(ABC):
 
     def unpacked(self, coefficients: Array) -> Array:
         """(groups, predictors, terms) in a form that means the same in every group."""
-        return coefficients
+        return coefficients.copy()
 
     def packed(self, coefficients: Array) -> Array:
         """The inverse of `unpacked`."""

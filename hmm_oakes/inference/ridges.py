@@ -33,7 +33,7 @@ def _some_sequences(sample: Sample, sizes: Array, n_steps: int, rng: np.random.G
     chosen = np.resize(rng.permutation(len(lengths)), int(n_steps / lengths.mean()) + 1)
     own = sample.runs(
         sample.offsets[chosen], lengths[chosen], np.ones(len(chosen)), sample.origin[chosen]
-    )
+    ).compacted()
     return Panel(
         own.offsets, lengths[chosen], own.symbol_codes[own.symbol], sizes, own.weight, own.origin,
         own.move, own.symbol_rows[own.symbol], own.designs, own.usage,
@@ -60,7 +60,7 @@ def hidden_ridges(objective: Objective, at: Expectation) -> Array:
     tries = [min(draws * parameters.size, _MOST_STEPS) for draws in _DRAWS]
     for n_steps in (*tries[:-1], min(max(3 * len(sample.symbol), tries[-1]), _MOST_STEPS)):
         panel = _some_sequences(sample, sizes, n_steps, rng)
-        panel = simulate_panel(panel, likelihood.probs(generic), rng)[0]
+        panel = simulate_panel(panel, parameters.probs(generic, panel.designs), rng)[0]
         drawn = Likelihood(parameters, panel.sample())
         shares = _unspanned(objective, drawn, generic)[0]
         if not (n_flat := int((shares < _SPANNED).sum())):

@@ -62,7 +62,6 @@ def by_row(
     first: int,
     out: Array,
     out_first: int,
-    spare: Array,
     scratch: Array,
 ) -> None:
     """Write one figure for the ``groups`` that belong to a family.
@@ -71,8 +70,9 @@ def by_row(
     If it is empty, ``weights`` counts every outcome of every group. Unless it is empty, ``laws``
     stands in for the family's own. Log densities are added up by state.
     """
-    linear, law, counts = _room(scratch, 0), _room(scratch, 1), _room(scratch, 2)
-    found, (_, n_predictors, n_cases), n_slots = _room(scratch, 3), eta.shape, out.shape[1]
+    linear, law, counts = _room(scratch, 1), _room(scratch, 2), _room(scratch, 3)
+    found, (_, n_predictors, n_cases), n_slots = _room(scratch, 4), eta.shape, out.shape[1]
+    spare = scratch  # its first tile serves the last few cases
     for own in range(len(groups)):
         group = groups[own]
         for start in range(0, n_cases, TILE):

@@ -18,7 +18,7 @@ from ..parallel import NoBar, job_map
 from . import thresholds as rule
 from .parents import Parent, Parents
 from .proposals import Proposals
-from .race import Engine, Entry, Heat, run_heat
+from .race import Engine, Entry, Heat, Outcome, run_heat
 from .record import Maximum, Record
 from .tally import draw
 
@@ -72,12 +72,18 @@ class Explorer:
         ]
         run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)
         found = job_map(run, heats, settings.n_jobs, settings.bar, threads=True)
+        self.work += sum(map(self._work_of, found))
+        self.climbs += len(entries)
         for entry, outcome in zip(entries, itertools.chain(*found), strict=True):
-            self.work += 3 * outcome.iterations * self.engine.cost
-            self.climbs += 1
             if outcome.ended:
                 self._enter(Maximum(replace(outcome.climb), [entry.route]))
         settings.bar.set_postfix_str(f"log-likelihood {record.best:.4f}", refresh=False)
+
+    def _work_of(self, heat: list[Outcome]) -> float:
+        """Where passes are costly, the lanes that are idle in them count too."""
+        iterations = sorted((outcome.iterations for outcome in heat), reverse=True)
+        lanes = BATCH * sum(iterations[::BATCH]) if self.engine.is_costly else sum(iterations)
+        return 3.0 * lanes * self.engine.cost
 
     def _feasible(self, x: Array) -> Array:
         numbering = self.settings.numbering
@@ -151,7 +157,8 @@ class Explorer:
             return  # moves would only carry on the climb that maxiter has stopped
         usual = spent / max(self.climbs, 1) + 1
         while (wanted := self._patience() - idle) > 0:
-            if (left := spent + self._allowance(spent) - self.work) <= 0:
+            left = spent + self._allowance(spent) - self.work
+            if left <= (self.work > spent and self.engine.is_costly) * usual * self._lanes / 2:
                 break
             size = (
                 int(np.ceil(min(wanted, 2 * rule.HEAT, left / usual) / self._lanes)) * self._lanes

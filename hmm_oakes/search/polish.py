@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..estimation.boundary import interior_start
-from ..estimation.climbing import Limits, climb_from, keep_meaning, renumbered
+from ..estimation.climbing import Limits, climb_from, in_order, keep_meaning, renumbered
 from ..estimation.newton import finish
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective
@@ -33,6 +33,8 @@ def finished(
 ) -> Climb:
     """The same for a climb that has levelled off."""
     copy = replace(climb, history=list(climb.history))
+    if numbering is None and limits.maxiter:  # renumbering afterwards would lose the Hessian
+        copy = in_order(objective, copy)
     done = finish(objective, copy, limits.maxiter, limits.tol, limits.watch)
     if numbering is None:
         return done

@@ -10,7 +10,7 @@ from ..estimation.quasi_newton import QuasiNewton
 from ..kernels.arrays import Array
 from .meetings import Meetings
 from .record import Route
-from .thresholds import HORIZON, LEGS, LEVELLED, MARGIN, SHORT_LEGS
+from .thresholds import HORIZON, LEGS, LEVELLED, MARGIN, SHORT_LEGS, SOON_LEVELLED
 
 Engine = BaumWelch | QuasiNewton
 
@@ -67,12 +67,13 @@ def run_heat(engine: Engine, objective: Objective, maxiter: int, heat: Heat) -> 
     """Race the entries."""
     climbs, unit = [Climb(entry.x) for entry in heat.entries], objective.unit
     meetings = None if heat.known is None else Meetings(objective, heat.known)
+    legs, levelled = (LEGS, LEVELLED) if meetings is None else (SHORT_LEGS, SOON_LEVELLED)
     running, dropped, done = list(range(len(climbs))), set(), 0
-    for leg in LEGS if meetings is None else SHORT_LEGS:
+    for leg in legs:
         leg = min(leg, maxiter - done)
         if not running or leg <= 0:
             break
-        running = run_leg(engine, meetings, climbs, running, leg, LEVELLED * unit)
+        running = run_leg(engine, meetings, climbs, running, leg, levelled * unit)
         done, values = done + leg, np.nan_to_num([climb.value for climb in climbs], nan=-np.inf)
         goal, leaders = max(heat.best, values.max()) - MARGIN * unit, np.argsort(-values)
         for i in set(running) - set(leaders[: heat.survivors]):

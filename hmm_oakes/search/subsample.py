@@ -43,6 +43,8 @@ class Stretches:
         oddness = np.abs(logs - lengths * np.median(logs / lengths)) / np.sqrt(lengths)
         odd = np.flatnonzero(oddness > rule.UNUSUAL * np.median(oddness) / ndtri(0.75))
         odd = odd[np.argsort(-oddness[odd], kind="stable")]
+        if len(odd) > rule.COMMON and oddness[odd[0]] < rule.STANDS_OUT * oddness[odd[rule.COMMON]]:
+            return odd[:0]
         return odd[np.cumsum(lengths[odd]) <= self.n_steps // 4]
 
     def subsample(self, rng: np.random.Generator, certain: Array | None = None) -> Sample:

@@ -21,6 +21,8 @@ MEETING_GAP = 1.0
 MEETING_DISTANCE = 50.0
 # A climb has levelled off when an iteration gains less than this. Newton steps do the rest.
 LEVELLED = 1e-4
+# Where climbs can meet, they need not agree in value to count as one, and stop sooner.
+SOON_LEVELLED = 3e-3
 # A climb drops out if this many iterations at its present pace would not bring it...
 HORIZON = 20
 # ...within this of the best. That allows for plateaus, and keeps close rivals on record.
@@ -114,6 +116,9 @@ STRETCH = 400
 # A stretch is unusual if its log-likelihood is this many robust standard deviations from the
 # median. Among a million normal ones, hardly any is.
 UNUSUAL = 5.0
+# Short sequences are far from normal. If more than this many are unusual, the oddest must stand out
+# from the last of them by this factor; else they are a tail, of which any subsample has its share.
+COMMON, STANDS_OUT = 50, 1.5
 # Maxima of a subsample go on to the whole if they are within this of the best there, or within
 # this share of its log-likelihood: about the noise of the comparison.
 CARRIED = 20.0

@@ -6,12 +6,13 @@ import platform
 import warnings
 from importlib import metadata
 
-from . import scale, speed, startup
+from . import covariates, scale, speed, startup
 
 PARTS = {
     "steps": speed.e_steps,
     "hessians": speed.hessians,
     "fits": speed.fits,
+    "covariates": covariates.rows,
     "startup": startup.rows,
     "scale": scale.rows,
 }

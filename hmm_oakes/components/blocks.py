@@ -1,0 +1,73 @@
+"""The families' kernel on blocks of rows that stay in the processor's cache, on several threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from ..families.base import Family
+from ..kernels.arrays import Array
+from ..kernels.batch import BATCH
+from ..kernels.by_row import by_row
+from ..kernels.elementary import UNDERFLOW
+from ..kernels.tiles import ROWS, TILE
+from ..parallel import one_blas_thread, thread_imap
+from .base import Cases
+
+Result = TypeVar("Result")
+
+# Numbers in the temporary arrays of a block of rows: 1 MB. Where a row is wide, a block may be
+# larger, so that matrix products stay efficient.
+_BLOCK, _LARGEST_BLOCK, _FEWEST_ROWS = 1 << 17, 1 << 22, 256
+_NO_RESPONSES, NO_TABLE = np.zeros((0, 0)), np.zeros((0, 0, 0))
+
+
+def _threaded(work: Callable[[slice], Result], blocks: list[slice], held: int) -> Iterator[Result]:
+    with one_blas_thread:
+        yield from thread_imap(work, blocks, held)
+
+
+def in_blocks(work: Callable[[slice], Result], n_rows: int, per_row: int) -> Iterable[Result]:
+    """The results for blocks of rows, in order. Their size depends on the data alone."""
+    size = max(_BLOCK // per_row // TILE * TILE, min(_FEWEST_ROWS, _LARGEST_BLOCK // per_row + 1))
+    if n_rows <= size:
+        return [work(slice(0, n_rows))]
+    blocks = [slice(first, first + size) for first in range(0, n_rows, size)]
+    return _threaded(work, blocks, max(_LARGEST_BLOCK // per_row // size, 1))
+
+
+class Routines:
+    """The kernel at one set of (groups, predictors, terms) coefficients, for some cases."""
+
+    def __init__(
+        self, families: list[tuple[Family, Array]], k: int, coefficients: Array, cases: Cases
+    ) -> None:
+        self._k, self._coefficients, self._cases = k, coefficients, cases
+        self._n_outcomes, lanes = families[0][0].fixed.shape[1], coefficients[..., None]
+        self._families = [
+            (family.settings(lanes[groups] if len(families) > 1 else lanes, UNDERFLOW), groups)
+            for family, groups in families
+        ]
+        self._arrays = (
+            _NO_RESPONSES if cases.responses is None else cases.responses,
+            np.ascontiguousarray(cases.weights),
+            NO_TABLE if cases.laws is None else cases.laws,
+        )
+
+    def write(self, what: int, block: slice, z: Array, out: Array, at: int) -> None:
+        """Fill ``out`` from case ``at`` on, for a block of cases whose design is ``z``."""
+        (n_groups, m, p), n_outcomes = self._coefficients.shape, self._n_outcomes
+        eta = np.dot(self._coefficients.reshape(-1, p), z.T).reshape(n_groups, m, len(z))
+        scratch = np.empty((5, ROWS, max(n_outcomes, out.shape[1]), BATCH))
+        for settings, groups in self._families:
+            by_row(
+                settings, what, groups, self._k, n_outcomes, eta, *self._arrays, block.start,
+                out, at, scratch,
+            )  # fmt: skip
+
+    def find(self, what: int, block: slice, n_slots: int) -> tuple[Array, Array]:
+        """A block's (groups x slots, cases) figures, and its design."""
+        z = self._cases.design(block)
+        out = np.empty((len(self._coefficients), n_slots, len(z)))
+        self.write(what, block, z, out, 0)
+        return out.reshape(len(out) * n_slots, len(z)), z

@@ -1,0 +1,65 @@
+"""The short cuts that large samples take must end where the long way does."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hmm_oakes.estimation import batch, newton, oakes, quasi_newton
+from hmm_oakes.estimation.objective import Climb, Objective
+from hmm_oakes.search.meetings import Meetings
+
+from .benchmarks import covariates
+from .support.reference import quiet_fit
+from .support.tools import draw_panel, from_long, long_frame
+
+
+@pytest.fixture
+def all_costly(monkeypatch):
+    monkeypatch.setattr(quasi_newton, "_COSTLY", 0)
+    monkeypatch.setattr(batch, "_SHARE", 5_000)
+    monkeypatch.setattr(newton, "_DEAR", 0)
+
+
+def test_the_same_fit_by_the_short_cuts(config, request):
+    usual = config.fitted()[1]
+    request.getfixturevalue("all_costly")
+    res = quiet_fit(config.model(config.fitted()[0]), n_starts=8)
+    assert res.converged and res.llf > usual.llf - 1e-6
+    if res.llf < usual.llf + 1e-6:
+        assert res.identification.rank == usual.identification.rank
+        assert_allclose(res.bse, usual.bse, rtol=1e-4)
+
+
+def test_newton_steps_borrow_but_end_on_the_exact_hessian(all_costly, monkeypatch):
+    model = from_long(long_frame(draw_panel()), transition="~ x")
+    calls, moments = [], oakes.Oakes.moments
+    monkeypatch.setattr(oakes.Oakes, "moments", lambda *a: calls.append(a[1]) or moments(*a))
+    res = model.fit(n_starts=1, method="newton")
+    assert len(calls) < res.mle_retvals["newton_iterations"]
+    assert_allclose(calls[-1], res._estimate.x, atol=1e-12)
+    assert_allclose(res.cov_params(), np.linalg.inv(-model.hessian(res.params)), rtol=1e-8)
+
+
+def test_a_climb_joins_only_a_maximum_that_it_is_near():
+    res = from_long(long_frame(draw_panel()), transition="~ x").fit(n_starts=1)
+    likelihood, x = res.model._problem.likelihood, res._estimate.x
+    swapped = likelihood.parameters.relabel(x, np.array([1, 0]), likelihood.parameters)
+
+    def joins(point, value=None):
+        at, top = likelihood.expect(point), Climb(x, res.llf)
+        climb = Climb(point, value or at.llf, memory=(at.score,))
+        meetings = Meetings(Objective(likelihood), [top])
+        return meetings.join(climb, []) and meetings.leader(climb) is top
+
+    assert joins(x + 0.01) and joins(swapped + 0.01)
+    assert not joins(x + 1, value=res.llf - 0.5)  # as high, but far away
+    assert not joins(x + 1e-4, value=res.llf - 0.5)  # near, but too level to be on its slope
+
+
+@pytest.mark.parametrize("name", covariates.MODELS)
+def test_the_maxima_of_the_health_panel(name):
+    """In the last, two states change places among the non-white, which few starts find."""
+    options, least, _ = covariates.MODELS[name]
+    res = covariates.fit(covariates.with_income(), **options)
+    assert res.converged and res.llf >= least
+    assert abs(res.model.score(res.params)).max() < 1e-3
