@@ -30,6 +30,7 @@ from .probabilities import cell_table, figures
 from .targets import Coefficient, Probability
 from .uncertainty import BOUNDARY, FIXED, REGULAR
 
+CURVE_POINTS = 20  # on each side of the estimate
 # A logit this far out counts as infinite.
 _FAR = 25.0
 # A fall beyond this is more than any step aims at, so it may belong to a lower branch.
@@ -247,7 +248,8 @@ def profile_curve(estimate: Estimate, name: Any, scale: str, alpha: float) -> pd
     for side, end in zip((-1, 1), ends, strict=True):
         if np.isfinite(end) or profile.status != BOUNDARY:
             start = profile.x
-            for goal in np.linspace(centre, end if np.isfinite(end) else centre + 6 * side, 21)[1:]:
+            last = end if np.isfinite(end) else centre + 6 * side
+            for goal in np.linspace(centre, last, CURVE_POINTS + 1)[1:]:
                 x, value, fall, _ = profile.point(goal, 0.0, start)
                 if not np.isnan(fall):
                     start, points[float(target.report(value))] = x, estimate.llf - fall

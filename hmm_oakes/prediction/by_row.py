@@ -43,9 +43,14 @@ def states_on_rows(problem: Problem, paths: Array, columns: pd.Index) -> pd.Data
     return frame.astype("Int64")
 
 
-def decoded(problem: Problem, x: Array, method: str) -> pd.Series:
-    """The most probable path, or state at each occasion, on the caller's index."""
+def decoded_steps(problem: Problem, x: Array, method: str) -> Array:
+    """The most probable path, or state at each step."""
     check_choice("method", method, ["viterbi", "posterior"])
     run = Filter(problem, x)
-    path = run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1)
+    return np.asarray(run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1))
+
+
+def decoded(problem: Problem, x: Array, method: str) -> pd.Series:
+    """`decoded_steps` on the caller's index."""
+    path = decoded_steps(problem, x, method)
     return states_on_rows(problem, path[:, None], pd.Index(["state"]))["state"]

@@ -147,23 +147,24 @@ def shares(table: pd.DataFrame, ax: Any) -> Any:
 
 
 def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: Any) -> Any:
-    """Decoded paths as rows of coloured cells."""
-    grid = data.grid
+    """Decoded paths as rows of coloured cells, which end at each sequence's last response."""
+    grid, starts, lengths = data.grid, data.grid.offsets[:-1], data.lengths
+    inside, frequency = grid.positions() < grid.spread(lengths), data.frequency * (lengths > 0)
     ax = _axes(ax, (6.4, 1.9 if len(grid.ids) == 1 else 4.0))
     from matplotlib import colormaps, colors, patches
 
     if sequences is None:
-        means = np.add.reduceat(np.nan_to_num(path), grid.offsets[:-1]) / np.diff(grid.offsets)
-        order = np.lexsort([path[grid.offsets[1:] - 1], path[grid.offsets[:-1]], means])
-        ends = np.cumsum(data.frequency[order])
-        n = min(most, max(round(ends[-1]), len(order)))
+        means = np.add.reduceat(np.where(inside, path, 0.0), starts) / lengths.clip(1)
+        order = np.lexsort([path[starts + lengths.clip(1) - 1], path[starts], means])
+        ends = np.cumsum(frequency[order])
+        n = min(most, max(round(ends[-1]), np.count_nonzero(frequency)))
         chosen = order[np.searchsorted(ends, (np.arange(n) + 0.5) * ends[-1] / n)]
     elif (chosen := grid.ids.get_indexer(list(sequences))).min() < 0:
         raise ValueError(
             f"No sequence has the id {listing(s for s in sequences if s not in grid.ids)}."
         )
     period, labels = grid.periods()
-    spans = np.diff(grid.offsets)[chosen]
+    spans, labels = lengths[chosen], labels[: period[inside].max(initial=0) + 1]
     steps, cells = (
         run_steps(grid.offsets[chosen], spans),
         np.full((len(chosen), len(labels)), np.nan),
@@ -182,7 +183,7 @@ def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: A
     ax.set_yticks(range(len(chosen) * named), [_text(grid.ids[i]) for i in chosen] * named)
     ax.hlines(np.arange(1, len(chosen) * named) - 0.5, -0.5, len(labels) - 0.5, color="white")
     _tick_labels(ax, labels)
-    total = data.frequency.sum()
+    total = frequency.sum()
     ylabel = (
         f"{len(chosen):,} of {total:,.0f} sequences" if len(chosen) < total - 0.5 else "Sequences"
     )

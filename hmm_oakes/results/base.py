@@ -177,6 +177,10 @@ class EstimatesMixin(Holder, GenericLikelihoodModelResults):
             "pairs. Name the parameters in t_test, or use get_margeff."
         )
 
+    def get_nlfun(self, fun: Any) -> Any:
+        """Not available, here or in statsmodels."""
+        raise NotImplementedError("For a function of the probabilities, use delta_method.")
+
     def get_robustcov_results(
         self: Results, cov_type: str = "robust", use_t: bool | None = None, **cov_kwds: Any
     ) -> Results:

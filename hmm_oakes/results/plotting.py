@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..inference import margins, profile
 from ..inference.probabilities import probability_table
 from ..messages import check_choice, check_count
@@ -30,14 +28,13 @@ class PlotsMixin(Holder):
     def plot_decoded(
         self, ax: Any = None, *, sequences: Any = None, method: str = "viterbi", most: int = 500
     ) -> Any:
-        """Plot decoded states, a row for each sequence.
+        """Plot decoded states, a row for each sequence up to its last response.
 
         ``sequences`` lists ids. By default all are sorted by their paths, and counted as often as
         their frequency; if there are over ``most``, that many are picked at even intervals.
         """
         data = self._estimate.problem.data
-        states = by_row.decoded(self._estimate.problem, self._estimate.x, method)
-        path = data.grid.to_steps(states.to_numpy(float, na_value=np.nan), np.nan)
+        path = by_row.decoded_steps(self._estimate.problem, self._estimate.x, method)
         return plots.decoded(data, path, self.k_states, sequences, check_count("most", most), ax)
 
     def plot_effect(

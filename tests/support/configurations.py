@@ -23,11 +23,18 @@ class Configuration:
     initial: tuple = ()
     transition: tuple = ()
     stationary: bool = False
-    link: str = "multinomial"
+    link: str | dict = "multinomial"
     fixed: dict = field(default_factory=dict)
     weights: tuple = ()
     messy: bool = False  # missing responses, gaps, unequal lengths and shuffled rows
     one_series: bool = False
+
+    def link_of(self, item):
+        return self.link if isinstance(self.link, str) else self.link.get(item, "multinomial")
+
+    @property
+    def covariates(self):
+        return list(dict.fromkeys(self.transition + self.emission + self.initial))
 
     def frame(self, n=7, length=4, seed=0):
         """Data with no structure: enough for proofs that hold at any parameters."""
@@ -50,19 +57,24 @@ class Configuration:
             frame = frame[~dropped].sample(frac=1, random_state=seed)
         return frame
 
+    def options(self):
+        """The arguments that do not depend on the layout of the data."""
+        return {
+            "k_states": self.k,
+            "link": self.link,
+            "fixed_probs": self.fixed,
+            "categories": {item: LABELS[item] for item in self.items},
+        }
+
     def model(self, frame, **changes):
         def formula(names):
             return "~ " + " + ".join(names or ["1"])
 
-        options = {
-            "k_states": self.k,
+        options = self.options() | {
             "groups": None if self.one_series else "id",
             "time": "t",
             "initial": "stationary" if self.stationary else formula(self.initial),
             "transition": formula(self.transition),
-            "link": self.link,
-            "fixed_probs": self.fixed,
-            "categories": {item: LABELS[item] for item in self.items},
             "freq_weights": "f" if "f" in self.weights else None,
             "sampling_weights": "s" if "s" in self.weights else None,
         }
@@ -70,6 +82,14 @@ class Configuration:
         return HiddenMarkovCategorical.from_formula(
             left + formula(self.emission), frame, **options | changes
         )
+
+    def wide_model(self, endog, **arguments):
+        """The same model without formulas. ``arguments`` hold its covariates and weights."""
+        initial = "stationary" if self.stationary else "free"
+        options = self.options() | arguments
+        if len(self.items) == 1:  # a wide table's only item is called y
+            options |= {"categories": LABELS[self.items[0]], "link": self.link_of(self.items[0])}
+        return HiddenMarkovCategorical(endog, initial=initial, **options)
 
     def anywhere(self, model, seed=1):
         """Parameters far from any optimum."""
@@ -92,13 +112,14 @@ class Configuration:
         return params
 
     @functools.cache  # noqa: B019 - the configurations live as long as the process
-    def fitted(self):
-        """Data drawn from the model, and its fit."""
+    def fitted(self, search=True):
+        """Data drawn from the model, and its fit: by the default search, or from the truth."""
         frame = self.frame(300, 1500 if self.one_series else 6)
         template = self.model(frame, freq_weights=None)
-        drawn = pd.DataFrame(template.simulate(self.truth(template), rng=5))
+        truth = self.truth(template)
+        drawn = pd.DataFrame(template.simulate(truth, rng=5))
         frame = frame.assign(**{item: drawn[item].astype(object) for item in self.items})
-        return frame, quiet_fit(self.model(frame))
+        return frame, quiet_fit(self.model(frame), start_params=None if search else truth)
 
 
 CONFIGURATIONS = [
@@ -154,6 +175,15 @@ CONFIGURATIONS = [
         link="ordinal",
         emission=("x", "z"),
         transition=("z",),
+        messy=True,
+    ),
+    Configuration(
+        "mixed links",
+        items=("c", "a"),
+        link={"a": "ordinal"},
+        emission=("x",),
+        initial=("z",),
+        transition=("d",),
         messy=True,
     ),
 ]

@@ -83,7 +83,7 @@ class Oracle:
         for item in config.items:
             by_state = [
                 self._ordinal(params, item, u)
-                if config.link == "ordinal"
+                if config.link_of(item) == "ordinal"
                 else self._law(
                     params,
                     [f"emit[{item}={c}|{u}]" for c in LABELS[item]],

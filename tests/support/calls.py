@@ -1,0 +1,316 @@
+"""The table of calls: every public name of the results, and what it is held to.
+
+A call takes a `Case` and returns tables, arrays, numbers or text, or a dict of those. By default
+every variant must give the original's value, with no refusal and no warning.
+"""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hmm_oakes.inference import profile
+
+from . import variants
+from .outcomes import Outcome, by_occasion, drawn
+
+EXEMPT = {
+    "initialize": "statsmodels' hook for its constructor, which returns nothing",
+    "model": "the model, not a figure of the fit",
+    "endog": "the data themselves, in the steps of their layout",
+    "mle_retvals": "the record of one search, which a refit from the estimate does not repeat",
+}
+
+
+@dataclass(frozen=True)
+class Call:
+    run: Callable
+    refuses: Callable = lambda config: None  # words of the refusal, for those that get one
+    warns: str | None = None  # words of the only warning that it may give
+    void: Callable = lambda config: False  # where it is rightly all NaN
+    logits: bool = False  # on the scale of the parameters, whose baselines relabelling moves
+    needs_fit: bool = False  # refused after apply()
+    dear: bool = False  # meets one variant of each configuration, in rotation
+    small: bool = False  # dearer still: takes its turns only in models of one or two states
+    differs: tuple = ()  # variants in which it must run, but rightly has another value
+    tolerance: float = 1e-6
+
+
+def outcome(name, case):
+    """Make a call, and catch its refusal and its warnings."""
+    call = CALLS[name]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            found = Outcome(call.run(case))
+        except (ValueError, NotImplementedError) as error:
+            found = Outcome(refusal=f"{type(error).__name__}: {error}")
+    found.warnings = [f"{own.category.__name__}: {own.message}" for own in caught]
+    return found
+
+
+def _unless(allowed, words):
+    return lambda config: None if allowed(config) else words
+
+
+def _attribute(name, **rules):
+    return Call(lambda c: getattr(c.res, name), **rules)
+
+
+def _by_row(name):
+    return Call(lambda c: by_occasion(c, getattr(c.res, name)))
+
+
+def _plot(name, *args, **kwargs):
+    return lambda c: drawn(getattr(c.res, name)(*args, ax=Figure().add_subplot(), **kwargs))
+
+
+def _fields(found, *names):
+    return {name: getattr(found, name) for name in names}
+
+
+def _test(found):
+    return _fields(found, "statistic", "pvalue")
+
+
+def _point(c, names):
+    return dict.fromkeys(names, 1) or None
+
+
+def _target(c):
+    """The best determined parameter, as a name and as a contrast."""
+    errors = c.res.bse
+    name = errors[errors > 0].idxmin()
+    return name, (errors.index == name).astype(float)
+
+
+def _summary(c):
+    """Its tables below the heading, which tells of the layout and the search."""
+    return [str(table) for table in c.res.summary().tables[1:]]
+
+
+def _saved(c):
+    file = io.BytesIO()
+    c.res.save(file)
+    file.seek(0)
+    return type(c.res).load(file).probabilities()
+
+
+def _without_data(c):
+    res = c.res._like(c.res._estimate)
+    res.remove_data()
+    return res.probabilities()
+
+
+def _apply(c):
+    res = variants.applied(c).res
+    return {"llf": res.llf, "states": by_occasion(c, res.smoothed_marginal_probabilities)}
+
+
+def _decode(c):
+    paths = {method: by_occasion(c, c.res.decode(method)) for method in ("viterbi", "posterior")}
+    return {method: path.map(dict(enumerate(c.order))) for method, path in paths.items()}
+
+
+def _prediction(c):
+    found = c.res.get_prediction()
+    return {"predicted": by_occasion(c, found.predicted), "se": by_occasion(c, found.se)}
+
+
+def _forecast(c):
+    """At one time for all. Steps count from the last row, and so differ with padding."""
+    steps = c.horizon - c.frame.groupby("id")["t"].max().min()
+    exog = c.future if c.config.emission or c.config.transition else None
+    table = c.res.forecast(steps, exog).droplevel("step")
+    table = table[table["time"] == c.horizon]
+    return table.droplevel(0) if c.config.one_series else variants.first_copies(table)
+
+
+def _simulate(c):
+    """The responses drawn, in order of sequence and time."""
+    table, items = pd.DataFrame(c.res.simulate(rng=0)), c.config.items
+    if c.is_wide:
+        columns = [(table[item] if items[1:] else table).to_numpy(object).ravel() for item in items]
+    else:
+        if "f" not in c.config.weights:
+            table = table.loc[c.frame.sort_values(variants.KEYS).index]
+        columns = [table[item].to_numpy(object) for item in items]
+    codes = c.config.options()["categories"]
+    return {
+        item: pd.Index(codes[item]).get_indexer(own[pd.notna(own)])
+        for item, own in zip(items, columns, strict=True)
+    }
+
+
+def _scores(c):
+    """By sequence, summed over repeats."""
+    scores = pd.DataFrame(c.res.score_obsv, c.frame["id"].to_numpy() // 1)
+    return scores.groupby(level=0).sum()
+
+
+def _likelihood_ratio(c):
+    """Against one parameter held near its estimate."""
+    name, res = _target(c)[0], c.res
+    held = {name: round(res.params[name] + res.bse[name], 2)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+
+        restricted = res.model.fit_constrained(held, start_params=res.params)
+    return _fields(res.compare_lr_test(restricted), "statistic", "pvalue", "df")
+
+
+def _margins(c):
+    """Without the effects of infinite slopes, which are marked as arbitrary."""
+    table = c.res.get_margeff().summary_frame()
+    return table.assign(estimate=table["estimate"].where(table["status"] != "unidentified"))
+
+
+@mock.patch.object(profile, "CURVE_POINTS", 1)
+def _profile_plot(c):
+    return _plot("plot_profile", _target(c)[0], alpha=0.5)(c)
+
+
+def _delta(c):
+    stay = c.state(0)
+    return c.res.delta_method(lambda p: p.transition_probs.iloc[stay] @ p.emission_probs)
+
+
+def _effect(c):
+    return _plot("plot_effect", [*c.config.covariates, "x"][0], values=[0, 0.5, 1])(c)
+
+
+@functools.cache
+def _deviance_refusal(config):
+    """It needs one sequence in twenty to share its covariates and responses with another."""
+    if "s" in config.weights:
+        return "sampling weights"
+    if "f" in config.weights:
+        return None
+    table = variants.original(config).frame.pivot(index="id", columns="t")
+    alike = table[[*config.items, *set(config.covariates) - {"t"}]].duplicated(keep=False)
+    return "share their responses" if alike.mean() < 0.05 else None
+
+
+_LIKELIHOOD = _unless(lambda config: "s" not in config.weights, "sampling weights")
+_COVARIATES = _unless(lambda config: config.covariates, "no covariate")
+_NEVER = "NotImplementedError: .{20}"
+_REFITS = {"needs_fit": True, "dear": True}
+_CLIMBS = _REFITS | {"small": True}
+_REDRAWN = ("relabelled",)  # the same uniform draws pick other states
+_BY_SEQUENCE = ("repeated",)  # one draw for a sequence, however many it stands for
+
+_NUMBERS = """aic bic converged cov_kwds cov_type df_model df_modelwc df_resid
+    exog k_constant k_constr k_params k_states llf mle_settings n_sequences nobs scale use_t
+    emission_probs emission_probs_se initial_probs initial_probs_se transition_probs
+    transition_probs_se"""
+_LOGITS = "bse tvalues pvalues normalized_cov_params hessv"
+
+CALLS = {
+    **{name: _attribute(name) for name in _NUMBERS.split()},
+    **{name: _attribute(name, logits=True) for name in _LOGITS.split()},
+    "bic_sequences": _attribute("bic_sequences", void=lambda config: config.one_series),
+    "entropy": _attribute("entropy", void=lambda config: config.k == 1),
+    "params": Call(lambda c: c.res.params.where(c.res.bse.notna()), logits=True),
+    "identification": Call(lambda c: asdict(c.res.identification), logits=True),
+    "missing_information": _attribute("missing_information", logits=True, **_REFITS),
+    "score_obsv": Call(_scores, logits=True),
+    "covjac": _attribute("covjac", refuses=_LIKELIHOOD, logits=True, **_REFITS),
+    "bsejac": _attribute("bsejac", refuses=_LIKELIHOOD, logits=True, **_REFITS),
+    "covjhj": _attribute("covjhj", logits=True, **_REFITS),
+    "bsejhj": _attribute("bsejhj", logits=True, **_REFITS),
+    "conf_int": Call(lambda c: c.res.conf_int(0.1), logits=True),
+    "cov_params": Call(lambda c: c.res.cov_params(), logits=True),
+    "get_robustcov_results": Call(
+        lambda c: c.res.get_robustcov_results(**_design(c)).probabilities(), **_REFITS
+    ),
+    "t_test": Call(lambda c: _test(c.res.t_test(_target(c)[0])), logits=True),
+    "f_test": Call(lambda c: _test(c.res.f_test(_target(c)[1])), logits=True),
+    "wald_test": Call(lambda c: _test(c.res.wald_test(_target(c)[1])), logits=True),
+    "wald_test_terms": Call(lambda c: c.res.wald_test_terms().table, _COVARIATES, "No test of"),
+    "t_test_pairwise": Call(lambda c: c.res.t_test_pairwise("x"), lambda config: _NEVER),
+    "get_nlfun": Call(lambda c: c.res.get_nlfun(np.exp), lambda config: _NEVER),
+    "summary": Call(_summary, logits=True, dear=True),
+    "save": Call(_saved, dear=True),
+    "load": Call(_saved, dear=True),
+    "remove_data": Call(_without_data, dear=True),
+    # What the fit says about the model
+    "probabilities": Call(lambda c: c.res.probabilities(_point(c, c.config.covariates[:1]))),
+    "get_margeff": Call(_margins, _COVARIATES),
+    "delta_method": Call(_delta, dear=True, small=True),
+    "thresholds": Call(
+        lambda c: c.res.thresholds(),
+        _unless(lambda config: "ordinal" in map(config.link_of, config.items), "link='ordinal'"),
+        logits=True,
+    ),
+    "stationary_distribution": Call(
+        lambda c: c.res.stationary_distribution(_point(c, c.config.transition))
+    ),
+    "expected_durations": Call(lambda c: c.res.expected_durations(_point(c, c.config.transition))),
+    "state_shares": Call(lambda c: c.res.state_shares()),
+    "maxima": Call(lambda c: c.res.maxima()["llf"].max(), **_REFITS),
+    "relabel": Call(
+        lambda c: variants.labelled_back(variants.relabelled(c)).res.bse, logits=True, **_REFITS
+    ),
+    "compare_hessians": Call(
+        lambda c: c.res.compare_hessians().bse["oakes"], logits=True, **_CLIMBS
+    ),
+    "bootstrap": Call(
+        lambda c: c.res.bootstrap(2, n_jobs=1).probabilities(),
+        differs=_REDRAWN, tolerance=1e-3, **_REFITS,
+    ),
+    "compare_lr_test": Call(
+        _likelihood_ratio, _LIKELIHOOD, "only approximate", logits=True, **_REFITS
+    ),
+    "profile_conf_int": Call(
+        lambda c: c.res.profile_conf_int(_target(c)[0], 0.5, n_jobs=1),
+        _LIKELIHOOD, logits=True, tolerance=1e-4, **_CLIMBS,
+    ),
+    # What it says about the data
+    "predicted_marginal_probabilities": _by_row("predicted_marginal_probabilities"),
+    "filtered_marginal_probabilities": _by_row("filtered_marginal_probabilities"),
+    "smoothed_marginal_probabilities": _by_row("smoothed_marginal_probabilities"),
+    "decode": Call(_decode),
+    "sample_states": Call(
+        lambda c: by_occasion(c, c.res.sample_states(2, rng=0)), differs=_REDRAWN + _BY_SEQUENCE
+    ),
+    "apply": Call(_apply, dear=True),
+    "predict": Call(lambda c: by_occasion(c, c.res.predict())),
+    "get_prediction": Call(_prediction, dear=True),
+    "forecast": Call(_forecast),
+    "simulate": Call(_simulate, differs=_REDRAWN),
+    "quantile_residuals": Call(
+        lambda c: by_occasion(c, c.res.quantile_residuals()), differs=_BY_SEQUENCE
+    ),
+    "residual_tests": Call(lambda c: c.res.residual_tests(), _LIKELIHOOD),
+    "expected_margins": Call(lambda c: c.res.expected_margins()),
+    "expected_pairs": Call(lambda c: c.res.expected_pairs(2)),
+    "deviance_test": Call(
+        lambda c: _fields(c.res.deviance_test(0), "statistic", "pvalue", "df"),
+        _deviance_refusal, needs_fit=True,
+    ),
+    # Figures
+    "plot_emissions": Call(_plot("plot_emissions"), logits=True, dear=True),
+    "plot_transitions": Call(_plot("plot_transitions"), logits=True, dear=True),
+    "plot_state_shares": Call(_plot("plot_state_shares"), logits=True, dear=True),
+    "plot_decoded": Call(_plot("plot_decoded"), logits=True, dear=True),
+    "plot_effect": Call(
+        _effect, _unless(lambda config: config.covariates, "variable"), logits=True, dear=True
+    ),
+    "plot_profile": Call(
+        _profile_plot, _LIKELIHOOD, logits=True, tolerance=1e-4, **_CLIMBS,
+    ),
+}  # fmt: skip
+
+
+def _design(c):
+    """The covariance that allows the most dependence."""
+    if c.config.one_series:
+        return {"cov_type": "HAC"}
+    ids = c.data[0].index if c.is_wide else c.frame["id"]
+    return {"cov_type": "cluster", "groups": np.asarray(ids // 1 % 100)}
