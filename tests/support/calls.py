@@ -90,6 +90,14 @@ def _target(c):
     return name, (errors.index == name).astype(float)
 
 
+def _design(c):
+    """The covariance that allows the most dependence."""
+    if c.config.one_series:
+        return {"cov_type": "HAC"}
+    ids = c.data[0].index if c.is_wide else c.frame["id"]
+    return {"cov_type": "cluster", "groups": np.asarray(ids // 1 % 100)}
+
+
 def _summary(c):
     """Its tables below the heading, which tells of the layout and the search."""
     return [str(table) for table in c.res.summary().tables[1:]]
@@ -163,6 +171,15 @@ def _likelihood_ratio(c):
 
         restricted = res.model.fit_constrained(held, start_params=res.params)
     return _fields(res.compare_lr_test(restricted), "statistic", "pvalue", "df")
+
+
+def _bootstrap(c):
+    """Resampled sequences have the law of their repeats but other draws. Clusters have the same."""
+    found = c.res.bootstrap(2, n_jobs=1)
+    kind = found.kind
+    if kind == "sequences":
+        found = c.res.get_robustcov_results(**_design(c)).bootstrap(2, n_jobs=1)
+    return {"kind": kind, "probabilities": found.probabilities()}
 
 
 def _margins(c):
@@ -260,10 +277,7 @@ CALLS = {
     "compare_hessians": Call(
         lambda c: c.res.compare_hessians().bse["oakes"], logits=True, **_CLIMBS
     ),
-    "bootstrap": Call(
-        lambda c: c.res.bootstrap(2, n_jobs=1).probabilities(),
-        differs=_REDRAWN, tolerance=1e-3, **_REFITS,
-    ),
+    "bootstrap": Call(_bootstrap, differs=_REDRAWN, tolerance=1e-3, **_REFITS),
     "compare_lr_test": Call(
         _likelihood_ratio, _LIKELIHOOD, "only approximate", logits=True, **_REFITS
     ),
@@ -306,11 +320,3 @@ CALLS = {
         _profile_plot, _LIKELIHOOD, logits=True, tolerance=1e-4, **_CLIMBS,
     ),
 }  # fmt: skip
-
-
-def _design(c):
-    """The covariance that allows the most dependence."""
-    if c.config.one_series:
-        return {"cov_type": "HAC"}
-    ids = c.data[0].index if c.is_wide else c.frame["id"]
-    return {"cov_type": "cluster", "groups": np.asarray(ids // 1 % 100)}
