@@ -56,6 +56,8 @@ def _values(problem: Problem, role: str, name: str, exog: Any, at: Occasions) ->
             index = getattr(exog, "index", None)
             exog = recipe.named(name, exog)
             exog = exog.set_axis(index) if isinstance(index, pd.Index) else exog
+        if isinstance(exog, pd.Series):
+            exog = exog.to_frame()
         if isinstance(exog, dict) and not any(np.ndim(value) for value in exog.values()):
             exog = pd.DataFrame([exog] * steps)
         exog = as_frame(exog)

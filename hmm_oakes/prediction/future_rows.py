@@ -63,7 +63,13 @@ def _labelled_owners(problem: Problem, name: str, frame: pd.DataFrame, steps: in
     id_name = problem.schema.columns.get("groups", ids.name)
     if all(own in frame.columns for own in ([id_name] if np.isscalar(id_name) else id_name)):
         labels = pd.Index(key_column("groups", id_name, frame), tupleize_cols=False)
-        return ids.get_indexer(labels), None
+        owner = ids.get_indexer(labels)
+        if len(owner) and owner.max() < 0:
+            raise ValueError(
+                f"{name} has no row for sequence {show(ids[0])}, nor for any other: its ids are "
+                f"such as {show(labels[0])}. Write them as in the data, and with the same type."
+            )
+        return owner, None
     found = None if len(ids) == 1 else id_level(ids, index, time_name(problem))
     if found is None or index.dtype.kind not in "iu":
         return found or (None, None)
