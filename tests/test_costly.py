@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hmm_oakes import HiddenMarkovCategorical
 from hmm_oakes.estimation import batch, newton, oakes, quasi_newton
 from hmm_oakes.estimation.objective import Climb, Objective
 from hmm_oakes.search.meetings import Meetings
 
 from .benchmarks import covariates
+from .support import reference
 from .support.reference import quiet_fit
 from .support.tools import draw_panel, from_long, long_frame
 
@@ -63,3 +65,24 @@ def test_the_maxima_of_the_health_panel(name):
     res = covariates.fit(covariates.with_income(), **options)
     assert res.converged and res.llf >= least
     assert abs(res.model.score(res.params)).max() < 1e-3
+
+
+def test_a_rough_surface_gets_more_work():
+    frame = reference.long_frame("mvad.csv").assign(m=lambda own: own["month"] / 35 - 1)
+    model = HiddenMarkovCategorical.from_formula(
+        "activity ~ m", frame, k_states=3, groups="id", time="month"
+    )
+    assert quiet_fit(model, rng=2).llf > -23124.68  # three routes agree on -23247.95 first
+
+
+@pytest.mark.filterwarnings("ignore:On the boundary")
+def test_a_profile_does_not_take_a_stray_climb_for_a_jump():
+    model = HiddenMarkovCategorical.from_formula(
+        "srhs ~ 1", covariates.with_income().query("id <= 1400"), k_states=3, groups="id",
+        time="t", transition="~ income + college",
+    )  # fmt: skip
+    res, name = quiet_fit(model, n_starts=1), "trans[2->0].college"
+    far = res.params.copy()
+    far[[name, "trans[2->0]"]] = 40, -44.5
+    assert 2 * (res.llf - model.fit_constrained(f"{name} = 40", start_params=far).llf) < 3.84
+    assert res.profile_conf_int(name).loc[name, "upper"] == np.inf

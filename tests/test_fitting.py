@@ -266,7 +266,10 @@ def test_a_search_on_part_of_the_data_finds_the_same_fit(shape, options, monkeyp
 
 def test_constraints_equal_direct_maximisation():
     config = BY_NAME["transition covariates"]
-    frame, free = config.fitted()
+    frame = config.frame(300, 6)
+    persistent = [-1.25, -1.95, 0.7, 1.25, 0.25, -2, 0.1, 0, -2, 0.1, 0]  # for a maximum inside
+    frame["a"] = config.model(frame).simulate(persistent, rng=0).astype(object)
+    free = config.model(frame).fit()
     res = free.model.fit_constrained("trans[0->1].z = trans[1->0].z, init[1] = 0.25")
     names = list(res.params.index)
     matrix = np.zeros((2, len(names)))

@@ -50,11 +50,12 @@ class _Profile:
     status: str
 
     def point(
-        self, goal: float, slope: float, start: Array, afar: bool = False
+        self, goal: float, slope: float, start: Array, afar: bool = False, doubt: float = _DOUBTFUL
     ) -> tuple[Array, float, float, float]:
         """A point near ``goal``: its parameters, value, fall in likelihood and the fall's slope.
 
-        The states keep the meaning that they have in the fit. A start from ``afar`` begins with EM.
+        The states keep the meaning that they have in the fit. A start from ``afar`` begins with EM,
+        and other starts are tried if the fall exceeds ``doubt``.
         """
         stiffness = 200 / min(np.nan_to_num(self.spread, nan=1.0), 1.0) ** 2
         aim = goal + slope / stiffness
@@ -74,7 +75,7 @@ class _Profile:
 
         lifted = interior_start(self.objective, start)
         climb = climb_from(lifted, 10 * afar)
-        if not afar and not (climb.converged and self.llf - climb.value < _DOUBTFUL):
+        if not afar and not (climb.converged and self.llf - climb.value < doubt):
             # Newton steps under a stiff pull can stray to a lower branch, above all from lifted
             # zeros. EM is slower and steadier.
             others = [climb_from(x, 10) for x in ([start] if lifted is start else [lifted, start])]
@@ -103,8 +104,11 @@ class _Profile:
                 return x
         return None
 
-    def limit(self, side: int, z: float) -> tuple[float, float]:
-        """Where the signed root of twice the fall reaches ``z``, and the least fall seen."""
+    def limit(self, side: int, z: float, wary: bool = False) -> tuple[float, float]:
+        """Where the signed root of twice the fall reaches ``z``, and the least fall seen.
+
+        A ``wary`` walk climbs again from other starts to every point that seems to lie outside.
+        """
         centre, start, least = self.target.value(self.x), self.x, 0.0
         if self.status == FIXED:
             return centre, 0.0
@@ -117,7 +121,9 @@ class _Profile:
                 return side * np.inf, 0.0
             goal, far = (lifted, _FAR) if abs(centre - lifted) > 1 else (goal, far)
         for _ in range(60):
-            x, value, fall, slope = self.point(goal, slope, start)
+            x, value, fall, slope = self.point(
+                goal, slope, start, doubt=z * z / 2 if wary else _DOUBTFUL
+            )
             if np.isnan(fall):  # retreat towards the last point that was inside
                 goal, slope = (goal + inside) / 2, 0.0
                 continue
@@ -137,7 +143,9 @@ class _Profile:
                 inside, start = value, x
             else:
                 outside = value
-            if abs(outside - inside) < 1e-7:  # the profile jumps between two local maxima
+            if abs(outside - inside) < 1e-7:  # the profile seems to jump between two local maxima
+                if not wary:
+                    return self.limit(side, z, wary=True)
                 return (outside + inside) / 2 if inside != centre else np.nan, least
             stride *= 2
             goal = value + float(np.clip(step, -stride, stride))

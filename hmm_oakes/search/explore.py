@@ -144,6 +144,8 @@ class Explorer:
     def _allowance(self, work_of_starts: float) -> float:
         """The work that moves may take."""
         work = rule.WORK * self.settings.effort
+        if self.engine.is_costly and self.record.rivals() >= rule.ROUGH:
+            return max(work * rule.ROUGH_WORK, work_of_starts)
         if not self.record.confirmed:
             return max(work * rule.UNCONFIRMED_WORK, work_of_starts)
         return max(work, work_of_starts) if self.record.rivals() else work * rule.UNRIVALLED_WORK

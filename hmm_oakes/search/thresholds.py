@@ -98,6 +98,9 @@ WORK = 1.2e10
 # The multiples of it that are allowed without any rival, and while the best is not confirmed.
 UNRIVALLED_WORK = 0.25
 UNCONFIRMED_WORK = 2
+# Where passes are costly that is few climbs. With this many rivals the surface is so rough that
+# even a confirmed maximum says little, and it gets this multiple.
+ROUGH, ROUGH_WORK = 8, 4
 # The model without covariates only supplies starts, so it gets this share of the effort.
 SIMPLER_MODEL = 0.25
 
