@@ -1,7 +1,8 @@
-"""Hidden Markov models for categorical panels and time series, with exact standard errors."""
+"""Hidden Markov models for panels and time series, with exact standard errors."""
 
 from typing import Any
 
+from .glm import HiddenMarkovGLM
 from .inference.bootstrap import BootstrapResults
 from .inference.identification import Identification
 from .inference.likelihood_ratio import LikelihoodTest
@@ -20,6 +21,7 @@ __all__ = [
     "BootstrapResults",
     "HessianComparison",
     "HiddenMarkovCategorical",
+    "HiddenMarkovGLM",
     "HiddenMarkovResults",
     "Identification",
     "IdentificationWarning",
@@ -40,7 +42,7 @@ def load(fname: Any) -> HiddenMarkovResults:
 def _restore(saved: dict[str, Any]) -> Any:
     """Rebuild a model or results. Every saved file names this function, so it must never move."""
     problem = _state.load_problem(saved)
-    model = HiddenMarkovCategorical._of(problem)
+    model = (HiddenMarkovGLM if problem.structure.has_numbers else HiddenMarkovCategorical)._of(problem)
     if "fit" not in saved:
         return model
     estimate, retvals, settings, use_t = _state.load_fit(saved, problem)

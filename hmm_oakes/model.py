@@ -1,7 +1,7 @@
 """The model, in statsmodels' vocabulary."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,9 @@ import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .components.fixed import read_fixed
-from .components.structure import Links, Structure, check_states
+from .building import ModelOptions
+from .components.options import CATEGORICAL, Families
+from .data.basis import ROLES
 from .estimation.filtering import Filter, check_possible, check_precision, checked
 from .estimation.problem import Problem
 from .estimation.starts import first_start
@@ -29,20 +31,18 @@ from .results import HiddenMarkovResults
 from .storage import state
 
 
-def _free_states(k_states: int, links: Links, fixed_probs: Any) -> int:
-    k_states = check_states(k_states)
-    return k_states if links.are_tables and fixed_probs is None else 1
+Model = TypeVar("Model", bound="HiddenMarkovCategorical")
 
 
-def _problem(
-    schema: Schema, data: Dataset, k_states: int, initial: Any, links: Links, fixed_probs: Any
-) -> Problem:
-    fixed = read_fixed(fixed_probs, k_states, schema.items, schema.categories)
-    families, stationary = links.names(schema.items), initial == "stationary"
-    structure = Structure(
-        k_states, schema.items, schema.categories, schema.bases, families, stationary, fixed
-    )
-    return Problem(schema, structure, data)
+def _links(link: Any) -> Families:
+    return Families("link", link, CATEGORICAL, "multinomial")
+
+
+def environment(eval_env: Any) -> patsy.EvalEnvironment:
+    """Where formulas find their names, as seen from the caller of ``from_formula``."""
+    if eval_env == -1:
+        return patsy.EvalEnvironment([{}])
+    return patsy.EvalEnvironment.capture(eval_env or 0, 2)
 
 
 class HiddenMarkovCategorical(GenericLikelihoodModel):
@@ -76,6 +76,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     link : {"multinomial", "ordinal"} or dict
         A logit for each category and state, or cumulative logits with shared thresholds. A dict
         gives the link by item, and those left out are multinomial.
+    switching_exog : bool or list of str, optional
+        Whether the slopes on the responses differ by state, or the terms whose slopes do. By
+        default all do, except under the ordinal link.
     fixed_probs : dict, optional
         Tables under ``"emission"``, ``"initial"`` or ``"transition"``, with NaN where free.
     time_step : number, str or Timedelta, optional
@@ -95,6 +98,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         Each item's labels.
     endog : ndarray
         Positions in ``categories`` (-1 if missing), by sequence and time, a column for each item.
+        A numeric item has its values there.
     """
 
     def __init__(
@@ -112,47 +116,42 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         sampling_weights: Any = None,
         initial: str | None = "free",
         link: str | Mapping[str, str] = "multinomial",
+        switching_exog: Any = None,
         fixed_probs: Any = None,
         time_step: Any = None,
         missing: str = "raise",
         missing_values: Any = None,
     ) -> None:
-        check_choice(
-            "initial (formulas belong in from_formula)", initial or "free", ["free", "stationary"]
-        )
-        links = Links(link)
-        schema, data = read_data(
-            endog,
-            {"emission": exog, "initial": exog_initial, "transition": exog_transition},
-            groups=groups,
-            time=time,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            categories=categories,
-            time_step=time_step,
-            missing=missing,
-            missing_values=missing_values,
-            ordered=links.is_ordered,
-            free_states=_free_states(k_states, links, fixed_probs),
-        )
-        self._attach(_problem(schema, data, k_states, initial, links, fixed_probs))
+        self._from_arrays(
+            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog),
+            endog, (exog, exog_initial, exog_transition), groups=groups, time=time,
+            freq_weights=freq_weights, sampling_weights=sampling_weights, categories=categories,
+            time_step=time_step, missing=missing, missing_values=missing_values,
+        )  # fmt: skip
+
+    def _from_arrays(self, options: ModelOptions, endog: Any, exogs: tuple, **reading: Any) -> None:
+        name = "initial (formulas belong in from_formula)"
+        check_choice(name, options.initial or "free", ["free", "stationary"])
+        covariates = dict(zip(ROLES, exogs, strict=True))
+        self._attach(options.problem(*read_data(endog, covariates, **options.for_reading, **reading)))
 
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: str | list[str],
         data: Any,
         subset: Any = None,
         *,
         k_states: int = 2,
         initial: str | None = None,
-        transition: str | None = None,
+        transition: str | dict[str, str] | None = None,
         groups: Any = None,
         time: Any = None,
         categories: Any = None,
         freq_weights: Any = None,
         sampling_weights: Any = None,
         link: str | Mapping[str, str] = "multinomial",
+        switching_exog: Any = None,
         fixed_probs: Any = None,
         time_step: Any = None,
         missing: str = "raise",
@@ -163,15 +162,17 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
         Parameters
         ----------
-        formula : str
+        formula : str or list of str
             The items on the left, and a patsy formula for the responses on the right:
-            ``"birth + employed ~ toddlers"``, or ``"y ~ 1"``.
+            ``"birth + employed ~ toddlers"``, or ``"y ~ 1"``. A list gives items their own
+            covariates. In any formula ``lag(y)`` is the value one step earlier.
         data : DataFrame
             Of pandas or polars.
         subset : array_like, optional
             Rows to keep, as a mask or as labels. Rows left out within a sequence become gaps.
         initial, transition : str, optional
-            Formulas such as ``"~ age + C(region)"``. ``initial`` may also be ``"stationary"``.
+            Formulas such as ``"~ age + C(region)"``. ``initial`` may also be ``"stationary"``, and
+            ``transition`` a dict by move, such as ``{"0->1": "~ age"}``.
         groups, time, freq_weights, sampling_weights : str or array_like, optional
             Column names, or the values themselves. ``groups`` may list several columns.
         eval_env : int or patsy.EvalEnvironment
@@ -179,33 +180,37 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
 
         The other arguments are those of the constructor.
         """
-        env = (
-            patsy.EvalEnvironment([{}])
-            if eval_env == -1
-            else patsy.EvalEnvironment.capture(eval_env or 0, 1)
-        )
+        return cls._from_frame(
+            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog),
+            formula, data, subset, transition, environment(eval_env),
+            (groups, time, freq_weights, sampling_weights), categories=categories,
+            time_step=time_step, missing=missing, missing_values=missing_values,
+        )  # fmt: skip
+
+    @classmethod
+    def _from_frame(
+        cls: type[Model],
+        options: ModelOptions,
+        formula: Any,
+        data: Any,
+        subset: Any,
+        transition: Any,
+        env: patsy.EvalEnvironment,
+        keys: tuple,
+        **reading: Any,
+    ) -> Model:
+        frame, initial = as_frame(data), options.initial
         keyword = isinstance(initial, str) and initial in ("free", "stationary")
-        frame, links = as_frame(data), Links(link)
         schema, dataset = read_frame(
-            formula,
-            frame,
-            {"initial": None if keyword else initial, "transition": transition},
-            dict(zip(KEYS, (groups, time, freq_weights, sampling_weights), strict=True)),
-            env,
-            subset,
-            categories=categories,
-            time_step=time_step,
-            missing=missing,
-            missing_values=missing_values,
-            ordered=links.is_ordered,
-            free_states=_free_states(k_states, links, fixed_probs),
-        )
-        problem = _problem(schema, dataset, k_states, initial, links, fixed_probs)
+            formula, frame, {"initial": None if keyword else initial, "transition": transition},
+            dict(zip(KEYS, keys, strict=True)), env, subset, **options.for_reading, **reading,
+        )  # fmt: skip
+        problem = options.problem(schema, dataset)
         problem.frame = frame
         return cls._of(problem)
 
     @classmethod
-    def _of(cls, problem: Problem) -> "HiddenMarkovCategorical":
+    def _of(cls: type[Model], problem: Problem) -> Model:
         model = cls.__new__(cls)
         model._attach(problem)
         return model
@@ -218,10 +223,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             int(n) if n % 1 == 0 else n for n in (facts.nobs, facts.n_sequences)
         )
         self.categories = {
-            i: list(c) for i, c in zip(structure.items, structure.categories, strict=True)
+            i: list(c) for i, c in zip(structure.items, structure.categories, strict=True) if c
         }
         self.param_names = list(problem.parameters.names)
-        super().__init__(problem.data.codes if problem.has_data else np.zeros(1), missing="none")
+        super().__init__(problem.data.responses_as_read if problem.has_data else np.zeros(1), missing="none")
         self.nparams, self.formula = self.k_params, problem.schema.formula
         self.data.xnames, self.data.ynames = self.param_names, listing(structure.items, 3)
         if not problem.has_data:

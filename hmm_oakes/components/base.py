@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ..kernels.arrays import Array
 
 # Minus the Hessian of Q; its expectation given the counts' totals, which is never negative; and
@@ -14,7 +16,8 @@ class Cases(NamedTuple):
     """Weighted outcomes at the rows of a whitened design. Q sums their weighted log densities.
 
     Either ``weights`` counts every outcome at every row, as (groups, outcomes, rows). Or each case
-    has its own row and ``responses``, and ``weights`` is (states, 1, cases).
+    has its own row and ``responses``, and ``weights`` is (states, 1, cases). In the first form a
+    numeric item has no responses, and its counts multiply the logarithms of its mean and spread.
     """
 
     z: Array
@@ -45,6 +48,12 @@ class Component(ABC):
     columns: Array  # (groups, width)
     fixed: Array  # (groups, outcomes) probabilities that no parameter moves; NaN elsewhere
     is_canonical = False  # `curvature` and `fisher` are the same
+    has_numbers = False  # some groups hold a mean and a spread in place of probabilities
+    numeric: Array  # (groups,) which those are
+
+    def by_family(self, method: str, table: Array) -> Array:
+        """What each family's method makes of its own groups of a (groups, slots, ...) table."""
+        return np.ones(table.shape) if method == "shown" else table
 
     @abstractmethod
     def probs(self, x: Array, z: Array) -> Array:

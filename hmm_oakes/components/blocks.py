@@ -8,7 +8,7 @@ import numpy as np
 from ..families.base import Family
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
-from ..kernels.by_row import by_row
+from ..kernels.by_row import CURVATURE, OUTER, SLOPES, by_row
 from ..kernels.elementary import UNDERFLOW
 from ..kernels.tiles import ROWS, TILE
 from ..parallel import one_blas_thread, thread_imap
@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 # Numbers in the temporary arrays of a block of rows: 1 MB. Where a row is wide, a block may be
 # larger, so that matrix products stay efficient.
 _BLOCK, _LARGEST_BLOCK, _FEWEST_ROWS = 1 << 17, 1 << 22, 256
+_OF_FIGURES = (SLOPES, CURVATURE, OUTER)
 _NO_RESPONSES, NO_TABLE = np.zeros((0, 0)), np.zeros((0, 0, 0))
 
 
@@ -36,6 +37,16 @@ def in_blocks(work: Callable[[slice], Result], n_rows: int, per_row: int) -> Ite
     return _threaded(work, blocks, max(_LARGEST_BLOCK // per_row // size, 1))
 
 
+def _of_figures(family: Family, what: int, counts: Array, like: Array) -> Array:
+    """The derivatives of counts times the logarithms of means and spreads, which are the predictors
+    themselves. A linear mean counts as the logarithm of 1 more than its change."""
+    out = np.zeros((len(counts), *like.shape[1:]))
+    for a in range(len(family.figures)):
+        if what != CURVATURE or (family.is_linear and not a):
+            out[:, a if what == SLOPES else a * (a + 3) // 2] = counts[:, a]
+    return out
+
+
 class Routines:
     """The kernel at one set of (groups, predictors, terms) coefficients, for some cases."""
 
@@ -45,7 +56,11 @@ class Routines:
         self._k, self._coefficients, self._cases = k, coefficients, cases
         self._n_outcomes, lanes = families[0][0].fixed.shape[1], coefficients[..., None]
         self._families = [
-            (family.settings(lanes[groups] if len(families) > 1 else lanes, UNDERFLOW), groups)
+            (
+                family.settings(lanes[groups] if len(families) > 1 else lanes, UNDERFLOW),
+                groups,
+                family,
+            )
             for family, groups in families
         ]
         self._arrays = (
@@ -59,7 +74,10 @@ class Routines:
         (n_groups, m, p), n_outcomes = self._coefficients.shape, self._n_outcomes
         eta = np.dot(self._coefficients.reshape(-1, p), z.T).reshape(n_groups, m, len(z))
         scratch = np.empty((5, ROWS, max(n_outcomes, out.shape[1]), BATCH))
-        for settings, groups in self._families:
+        for settings, groups, family in self._families:
+            if family.figures and self._cases.responses is None and what in _OF_FIGURES:
+                out[groups] = _of_figures(family, what, self._cases.weights[groups, :, block], out)
+                continue
             by_row(
                 settings, what, groups, self._k, n_outcomes, eta, *self._arrays, block.start,
                 out, at, scratch,

@@ -12,38 +12,48 @@ import pandas as pd
 from ..data.basis import Basis
 from ..kernels.arrays import Array
 from ..messages import listing
-from .predictors import Equation
+from .layout import Equation
 
 
 class Coordinates:
-    """A linear map, with its effect on derivatives."""
+    """An affine map, with its effect on derivatives. ``origin`` is ``params`` where ``x`` is 0."""
 
     def __init__(
-        self, names: list[str], equations: list[Equation], bases: dict[str, Basis]
+        self, names: list[str], equations: list[Equation], bases: dict[str, Basis], origin: Array
     ) -> None:
-        self._names, self._bases = names, bases
-        self._equations = [e for e in equations if bases[e.role].has_covariates or e.sign < 0]
+        self._names, self._bases, self.origin = names, bases, origin
+        self._equations = [
+            e for e in equations if bases[e.role].has_covariates or e.sign * e.unit != 1
+        ]
 
     @cached_property
     def _maps(self) -> tuple[Array, Array] | None:
-        """The matrices that take ``params`` to ``x`` and back, or None if they are the same."""
+        """The matrices that take moves of ``params`` to those of ``x`` and back, if any."""
         if not self._equations:
             return None
         forth, back = np.eye(len(self._names)), np.eye(len(self._names))
-        for role, _, positions, sign in self._equations:
-            block = self._bases[role].triangle.copy()
-            block[:, 0] *= sign
-            forth[np.ix_(positions, positions)] = block
-            back[np.ix_(positions, positions)] = np.linalg.inv(block)
+        for own in self._equations:
+            block = self._bases[own.role].triangle[own.columns, own.columns] / own.unit
+            block[:, 0] *= own.sign
+            for whole, part in ((forth, block), (back, np.linalg.inv(block))):
+                whole[np.ix_(own.positions, own.positions)] = part
+                if own.base is not None:
+                    whole[own.positions[0], own.base[1:]] -= part[0, 1:]
         return forth, back
 
     def to_x(self, params: Array) -> Array:
-        """Parameters, or a column of directions each, in whitened coordinates."""
-        return params if self._maps is None else self._maps[0] @ params
+        """Parameters in whitened coordinates."""
+        return (
+            params - self.origin if self._maps is None else self._maps[0] @ (params - self.origin)
+        )
 
     def to_params(self, x: Array) -> Array:
         """The inverse of `to_x`."""
-        return x if self._maps is None else self._maps[1] @ x
+        return self.origin + self.moves_in_params(x)
+
+    def moves_in_params(self, moves: Array) -> Array:
+        """A change of ``x``, or a column for each of several, as one of ``params``."""
+        return moves if self._maps is None else self._maps[1] @ moves
 
     def slopes_in_params(self, gradients: Array) -> Array:
         """Rows of gradients in ``x`` as gradients in ``params``."""

@@ -66,13 +66,17 @@ def read_fixed(
         if role != "emission":
             fixed[role] = _table(name, values, (k,) if role == "initial" else (k, k))
             continue
-        sizes = [len(labels) for labels in categories]
-        given = _by_item(values, items, sizes)
-        table = np.zeros((len(items), k, max(sizes)))
+        sizes = {item: len(labels) for item, labels in zip(items, categories, strict=True) if labels}
+        if not sizes:
+            raise ValueError(f"{name} needs a categorical item. Fix a mean with fit_constrained.")
+        given = _by_item(values, list(sizes), list(sizes.values()))
+        table = np.zeros((len(items), k, max(sizes.values())))
         for i, (item, labels) in enumerate(zip(items, categories, strict=True)):
+            if not labels:
+                continue
             own = given.get(item, np.full((k, len(labels)), np.nan))
             if isinstance(own, pd.DataFrame) and set(own.columns) == set(labels):
                 own = own.iloc[:, [list(own.columns).index(label) for label in labels]]
             table[i, :, : len(labels)] = _table(f"{name} for {item!r}", own, (k, len(labels)))
-        fixed[role] = table.reshape(-1, max(sizes))
+        fixed[role] = table.reshape(-1, table.shape[2])
     return {role: table for role, table in fixed.items() if not np.isnan(table).all()}

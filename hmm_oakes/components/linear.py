@@ -43,12 +43,13 @@ class Linear(Component):
             family = kind([items[i] for i in numbers])
             self.families.append((family, groups[numbers].ravel()))
             places |= {i: (family, number) for number, i in enumerate(numbers)}
-        self.predictors = Predictors(
-            self.role, map(places.__getitem__, sorted(places)), basis, start
-        )
+        self.predictors = Predictors([places[i] for i in sorted(places)], basis, start)
         self.columns = self.predictors.columns
         self.is_canonical = all(kind.is_canonical for kind in kinds)
         self.is_table = all(kind.is_table for kind in kinds)
+        self.can_spike = any(kind.can_spike for kind in kinds)
+        self.numeric = np.repeat([item.is_numeric for item in items], groups.shape[1])
+        self.has_numbers = bool(self.numeric.any())
 
     @cached_property
     def _per_row(self) -> int:
@@ -56,7 +57,7 @@ class Linear(Component):
         return int(n_groups * (m + self.fixed.shape[1]) + p)
 
     def _routines(self, x: Array, cases: Cases) -> Routines:
-        return Routines(self.families, self.k, self.predictors.coefficients(x), cases)
+        return Routines(self.families, self.k, self.predictors.with_offsets(x), cases)
 
     def _table(self, what: int, x: Array, cases: Cases, out: Array) -> Array:
         routines = self._routines(x, cases)
@@ -69,10 +70,11 @@ class Linear(Component):
 
     def probs(self, x: Array, z: Array) -> Array:
         out = np.empty((*self.fixed.shape, len(z)))
-        return self._table(by_row.LAW, x, Cases(z, NO_TABLE), out)
+        self._table(by_row.LAW, x, Cases(z, NO_TABLE), out)
+        return self.by_family("in_own_units", out) if self.has_numbers else out
 
     def log_densities(self, x: Array, z: Array, rows: Array, responses: Array) -> Array:
-        """The log density of each case's responses together: (states, cases)."""
+        """The log density of each case's responses together, less its constant: (states, cases)."""
         cases, out = Cases(z, NO_TABLE, rows, responses), np.zeros((self.k, 1, len(rows)))
         return self._table(by_row.LOG_DENSITY, x, cases, out)[:, 0]
 
@@ -118,8 +120,7 @@ class Linear(Component):
 
         list(in_blocks(work, cases.size, self._per_row))
 
-    def _by_family(self, method: str, table: Array) -> Array:
-        """What each family makes of its own groups of a (groups, slots, ...) table."""
+    def by_family(self, method: str, table: Array) -> Array:
         if len(self.families) == 1:
             return np.asarray(getattr(self.families[0][0], method)(table))
         out = np.zeros((*self.fixed.shape, *table.shape[2:]))
@@ -130,18 +131,34 @@ class Linear(Component):
 
     def coefficients(self, x: Array) -> Array:
         """(groups, outcomes, terms), in a form in which states can change places."""
-        return self._by_family("unpacked", self.predictors.coefficients(x))
+        return self.by_family("unpacked", self.predictors.coefficients(x))
 
     def set_coefficients(self, x: Array, coefficients: Array) -> None:
         """The inverse of `coefficients`."""
-        self.predictors.set_coefficients(x, self._by_family("packed", coefficients))
+        self.predictors.set_coefficients(x, self.by_family("packed", coefficients))
+
+    def fit_coefficients(self, x: Array, products: Array, gram: Array) -> None:
+        """Set the coefficients by least squares, from the products with a design of some linear
+        predictors (in the shape of `coefficients`) and of itself."""
+        own, products = self.predictors, self.by_family("packed", products)
+        out = np.zeros(own.shape)
+        for used in np.unique(own.used.reshape(-1, len(gram)), axis=0):
+            alike = np.nonzero((own.used == used).all(axis=2))
+            out[alike] = products[alike] @ np.linalg.pinv(gram * np.outer(used, used), 1e-12, True)
+        own.set_coefficients(x, out)
 
     def set_probs(self, x: Array, probs: Array) -> None:
-        values, constant = self._by_family("predictors", probs), self.predictors.basis.constant
+        values, constant = self.by_family("predictors", probs), self.predictors.basis.constant
         self.predictors.set_coefficients(x, values[:, :, None] * constant)
 
     def relabel(self, x: Array, order: Array, other: Any, out: Array) -> None:
-        other.set_coefficients(out, reorder(self.role, self.coefficients(x), order, self.k))
+        moved = other.by_family("packed", reorder(self.role, self.coefficients(x), order, self.k))
+        theirs = other.predictors
+        if theirs.basis.blocks:  # a move that gets another formula keeps its mean
+            moved = moved[:, : theirs.shape[1]]
+            lost = (moved * ~theirs.used) @ theirs.basis.constant
+            moved = moved + lost[:, :, None] * theirs.basis.constant
+        theirs.set_coefficients(out, moved)
 
     @cached_property
     def _reach(self) -> Array:

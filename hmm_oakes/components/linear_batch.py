@@ -26,7 +26,7 @@ class LinearBatch(Batch):
     ) -> None:
         n_groups, m, _ = predictors.shape
         self._coefficients, self._scores = aligned_zeros(2, *predictors.shape, BATCH)
-        self._coefficients[:] = predictors.coefficients(x)
+        self._coefficients[:] = predictors.with_offsets(x)
         self._cells, self._reach = predictors.cells, reach
         self._families = [
             (family.settings(self._coefficients[groups], FLOOR), groups, family.in_logs)

@@ -48,7 +48,7 @@ class Parameters:
         )
         self.names = [name for own in self.linear for name in own.predictors.names]
         self.equations = [equation for own in self.linear for equation in own.predictors.equations]
-        self.coordinates = Coordinates(self.names, self.equations, structure.bases)
+        self.coordinates = Coordinates(self.names, self.equations, structure.bases, self._origin())
         self.derivatives = Derivatives(self.components, self.size)
         # The cells that stand for an outcome, since items differ in their number.
         self.real = triple(
@@ -60,8 +60,21 @@ class Parameters:
             structure.has_covariates or structure.stationary
         )
 
+    def _origin(self) -> Array:
+        """Numeric items are measured from their centres, and their spreads in their units."""
+        origin, emission = np.zeros(self.size), self.emission
+        basis, own = emission.predictors.basis, np.zeros(emission.predictors.shape)
+        for i, item in enumerate(emission.items if emission.has_numbers else []):
+            groups, block = slice(i * self.k, (i + 1) * self.k), basis.columns_of(item.name)
+            ones = np.linalg.solve(basis.triangle[block, block], basis.constant[block]).round(12)
+            own[groups, 0, block] = (item.scale.centre - item.scale.offset) * ones
+            own[groups, 1:] = np.log(item.scale.unit)
+        if emission.has_numbers:
+            emission.predictors.set_coefficients(origin, own)
+        return origin
+
     def cell_name(self, role: str, group: int, outcome: int) -> str:
-        """The name of a probability."""
+        """The name of a probability, or of a mean or spread."""
         item, group = divmod(group, self.k)
         return str(getattr(self._items, role)[item].cell_name(group, outcome))
 

@@ -1,41 +1,25 @@
-"""Linear predictors: which parameter multiplies which column of a design, and what it is called."""
-
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+"""From the vector of parameters to the coefficients of linear predictors, and back."""
 
 import numpy as np
 
-from ..data.basis import INTERCEPT, Basis
-from ..families.base import Family
+from ..data.basis import Basis
+from ..families.base import Family, Item
 from ..kernels.arrays import Array
-
-
-class Equation(NamedTuple):
-    """A linear predictor on which covariates act."""
-
-    role: str
-    name: str
-    positions: Array  # the parameter of each column of the design
-    sign: float  # of the first of those
+from .layout import Layout
 
 
 class Predictors:
     """The parameters of one component, as the coefficients (groups, predictors, terms) that its
     families take. A coefficient is a parameter, the sum of two, or zero."""
 
-    def __init__(
-        self, role: str, items: Iterable[tuple[Family, int]], basis: Basis, start: int
-    ) -> None:
+    def __init__(self, items: list[tuple[Family, int]], basis: Basis, start: int) -> None:
         """``items`` gives each item's family, and its number there."""
-        self.role, self.basis, self.start = role, basis, start
-        self.names: list[str] = []
-        self.equations: list[Equation] = []
-        # For each group: the predictor, the column and the parameter of each of its terms.
-        self._terms: list[list[tuple[int, int, int]]] = []
+        layout, self.basis, self.start = Layout(basis, start), basis, start
         for family, number in items:
-            self._add_item(family, number)
-        table = np.full((len(self._terms), max(map(len, self._terms)), 3), (0, 0, -1))
-        for group, own in enumerate(self._terms):
+            layout.add_item(family, number)
+        self.names, self.equations, self.size = layout.names, layout.equations, len(layout.names)
+        table = np.full((len(layout.terms), max(map(len, layout.terms)), 3), (0, 0, -1))
+        for group, own in enumerate(layout.terms):
             table[group, : len(own)] = np.reshape(own, (-1, 3))
         self.predictor, self.column, self.columns = np.moveaxis(table, 2, 0).copy()
         self.shape = (len(table), self.predictor.max(initial=0) + 1, len(basis.names))
@@ -44,50 +28,23 @@ class Predictors:
         cells, positions = self.cells[self.columns >= 0], self.columns[self.columns >= 0]
         later = np.ones(len(cells), bool)
         later[np.unique(cells, return_index=True)[1]] = False
-        self._first, self._added = (
-            (cells[~later], positions[~later]),
-            (cells[later], positions[later]),
-        )
+        self._first = cells[~later], positions[~later]
+        self._added = cells[later], positions[later]
         self.is_tied = len(positions) > self.size  # some parameter serves several groups
         self._is_dense = not self.is_tied and np.array_equal(cells, np.arange(np.prod(self.shape)))
+        self.used = np.zeros(self.shape, bool)  # the coefficients that are not zero
+        self.used.flat[cells] = True
+        self._held = self._offsets([family.items[number] for family, number in items])
 
-    @property
-    def size(self) -> int:
-        """The number of parameters."""
-        return len(self.names)
-
-    def _add(self, name: str, groups: Sequence[int], predictor: int, column: int) -> int:
-        position = self.start + len(self.names)
-        self.names.append(name)
-        for group in groups:
-            self._terms[group].append((predictor, column, position))
-        return position
-
-    def _add_item(self, family: Family, number: int) -> None:
-        """A state's own slopes follow their intercept, and shared ones end the item."""
-        first, terms, waiting = len(self._terms), self.basis.names, []
-        self._terms += [[] for _ in family.items[number].fixed]
-
-        def add_slopes(
-            stem: str, groups: list[int], predictor: int, sign: float, *own: int
-        ) -> None:
-            slopes = [
-                self._add(stem if term == INTERCEPT else f"{stem}.{term}", groups, predictor, j)
-                for j, term in enumerate(terms)
-                if j >= len(own)
-            ]
-            self.equations.append(Equation(self.role, stem, np.array([*own, *slopes]), sign))
-
-        for name, predictor, states, stem, sign in family.intercepts(number):
-            groups = [first + state for state in states]
-            if stem is not None and not family.shares_slopes:
-                add_slopes(stem, groups, predictor, sign)
-                continue
-            position = self._add(name, groups, predictor, 0)
-            if stem is not None:
-                waiting.append((stem, groups, predictor, sign, position))
-        for shared in waiting:
-            add_slopes(*shared)
+    def _offsets(self, items: list[Item]) -> Array | None:
+        """The coefficients that are no parameters: those of offsets, less their means."""
+        held = np.zeros((len(items), self.shape[0] // len(items), *self.shape[1:]))
+        for own, item in zip(held[:, :, 0], items, strict=True):
+            if (column := self.basis.offset_of(item.name)) is not None:
+                block = self.basis.columns_of(item.name)
+                own[:, block] = -item.scale.offset * self.basis.constant[block] / item.scale.unit
+                own[:, column] = 1 / item.scale.unit
+        return held.reshape(self.shape) if held.any() else None
 
     def coefficients(self, x: Array) -> Array:
         """The coefficients at ``x``, perhaps as a view of it. Its further axes come last."""
@@ -97,6 +54,15 @@ class Predictors:
         out[self._first[0]] = x[self._first[1]]
         out[self._added[0]] += x[self._added[1]]
         return out.reshape(self.shape + x.shape[1:])
+
+    def with_offsets(self, x: Array) -> Array:
+        """The same with those of any offsets."""
+        own = self.coefficients(x)
+        return (
+            own
+            if self._held is None
+            else own + self._held.reshape(self.shape + (1,) * (x.ndim - 1))
+        )
 
     def set_coefficients(self, x: Array, coefficients: Array) -> None:
         """The inverse of `coefficients`. A shared parameter takes the mean over its groups."""
@@ -112,7 +78,6 @@ class Predictors:
 
     def reach(self) -> Array:
         """The range of the columns that each predictor uses: (groups, predictors, 2)."""
-        used = np.zeros(self.shape, bool)
-        used.flat[self._first[0]] = True
+        used = self.used if self._held is None else self.used | (self._held != 0)
         ends = used.argmax(axis=2), self.shape[2] - used[:, :, ::-1].argmax(axis=2)
         return np.stack(ends, axis=2) * used.any(axis=2, keepdims=True)

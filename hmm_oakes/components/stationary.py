@@ -51,7 +51,7 @@ class Stationary(Component):
                 f"{[np.flatnonzero(members).tolist() for members in classes]}."
             )
         self.fixed = np.where(classes[0], np.nan if classes[0].sum() > 1 else 1.0, 0.0)[None]
-        self._recurrent = classes[0]
+        self._recurrent, self.numeric = classes[0], np.zeros(1, bool)
         if not transition.predictors.size:
             self.fixed = stationary_law(transition.fixed)[None]
 

@@ -1,6 +1,5 @@
 """What defines a model, apart from its data."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,13 +7,11 @@ import numpy as np
 
 from ..data.basis import INTERCEPT, ROLES, Basis
 from ..families import BY_NAME, Family
-from ..families.base import Item
+from ..families.base import Item, Scale
 from ..kernels.arrays import Array, Triple
 from ..limits import MAX_STATES
-from ..messages import check_choice, check_count
+from ..messages import check_count
 from .base import reorder
-
-DEFAULT_LINK = "multinomial"
 
 
 def check_states(k_states: Any) -> int:
@@ -24,39 +21,10 @@ def check_states(k_states: Any) -> int:
     return int(k_states)
 
 
-class Links:
-    """The argument ``link``: one name for all items, or a dict of names by item."""
-
-    def __init__(self, link: Any) -> None:
-        self.by_item = {str(k): v for k, v in link.items()} if isinstance(link, Mapping) else {}
-        self.others = DEFAULT_LINK if isinstance(link, Mapping) else link
-        for item, name in self.by_item.items():
-            check_choice(f"link[{item!r}]", name, BY_NAME)
-        check_choice("link", self.others, BY_NAME)
-
-    def family(self, item: str) -> type[Family]:
-        """The family of an item."""
-        return BY_NAME[self.by_item.get(item, self.others)]
-
-    def is_ordered(self, item: str) -> bool:
-        """Whether the order of an item's labels matters."""
-        return self.family(item).is_ordered
-
-    @property
-    def are_tables(self) -> bool:
-        """Whether every state has a logit for every category."""
-        return all(BY_NAME[name].is_table for name in (self.others, *self.by_item.values()))
-
-    def names(self, items: list[str]) -> list[str]:
-        """The name of each item's family."""
-        for item in self.by_item:
-            check_choice("Each item in link", item, items)
-        return [self.family(item).name for item in items]
-
-
 @dataclass
 class Structure:
-    """``families`` names that of each item."""
+    """``families`` names that of each item. ``shared`` gives by item the columns of the design
+    whose slopes the states share, where that is not as its family has it by default."""
 
     k_states: int
     items: list[str]
@@ -65,12 +33,21 @@ class Structure:
     families: list[str]
     stationary: bool = False
     fixed: dict[str, Array] = field(default_factory=dict)
+    shared: dict[str, list[int]] = field(default_factory=dict)
+    shared_spreads: list[str] = field(default_factory=list)  # items
+    scales: dict[str, Scale] = field(default_factory=dict)  # of the numeric items
 
     def __post_init__(self) -> None:
         self.k_states = check_states(self.k_states)
         for i, kind in enumerate(self.kinds):
             if not kind.is_table:
                 self._check_tied(i, kind)
+        for move in filter(None, self.bases["transition"].blocks):
+            if max(map(int, move.split("->"))) >= self.k_states:
+                raise ValueError(
+                    f"transition has a formula for the move {move!r}, but the states are numbered "
+                    f"0 to {self.k_states - 1}."
+                )
         if self.stationary and ("initial" in self.fixed or self.bases["initial"].has_covariates):
             raise ValueError(
                 "With initial='stationary' the transitions decide the initial law, so it can have "
@@ -83,17 +60,19 @@ class Structure:
             )
 
     def _check_tied(self, i: int, kind: type[Family]) -> None:
-        k, link = self.k_states, f"link={kind.name!r}"
+        k, item, basis = self.k_states, self.items[i], self.bases["emission"]
         if "emission" in self.fixed:
             own = self.fixed["emission"][i * k : (i + 1) * k, : len(self.categories[i])]
             if not np.isnan(own).all():
                 raise ValueError(
-                    f"{link} ties all response probabilities of {self.items[i]!r} to shared "
+                    f"link={kind.name!r} ties all response probabilities of {item!r} to shared "
                     "parameters, so single ones cannot be fixed. Use the multinomial link, or "
                     "fit_constrained."
                 )
-        if kind.shares_slopes and self.bases["emission"].names[0] != INTERCEPT:
-            raise ValueError(f"{link} needs an intercept, which becomes its first parameter.")
+        if kind.shares_intercept and basis.names[basis.columns_of(item).start] != INTERCEPT:
+            raise ValueError(
+                f"link={kind.name!r} needs an intercept, which becomes its first parameter."
+            )
 
     @property
     def kinds(self) -> list[type[Family]]:
@@ -101,10 +80,9 @@ class Structure:
         return [BY_NAME[name] for name in self.families]
 
     @property
-    def link(self) -> str | dict[str, str]:
-        """The argument that gives these families."""
-        by_item = dict(zip(self.items, self.families, strict=True))
-        return by_item if len(set(self.families)) > 1 else self.families[0]
+    def has_numbers(self) -> bool:
+        """Whether any item is numeric."""
+        return bool(self.scales)
 
     @property
     def has_covariates(self) -> bool:
@@ -113,23 +91,57 @@ class Structure:
 
     def laws(self) -> Triple[list[Item]]:
         """The items of the three components, as their families take them."""
-        k, sizes = self.k_states, np.array([len(labels) for labels in self.categories])
-        free = np.where(np.arange(sizes.max()) < sizes[:, None], np.nan, 0.0).repeat(k, axis=0)
-        tables = self.fixed.get("emission", free).reshape(len(sizes), k, -1)
-        items = zip(self.items, self.categories, tables, strict=True)
+        k, basis, emission = self.k_states, self.bases["emission"], []
+        labels = [
+            list(kind.figures) or own for kind, own in zip(self.kinds, self.categories, strict=True)
+        ]
+        width = max(map(len, labels))
+        for i, (name, kind, own) in enumerate(zip(self.items, self.kinds, labels, strict=True)):
+            fixed = np.tile(np.where(np.arange(width) < len(own), np.nan, 0.0), (k, 1))
+            if "emission" in self.fixed and not kind.figures:
+                fixed[:, : len(own)] = self.fixed["emission"][i * k : (i + 1) * k, : len(own)]
+            slopes = range(len(basis.names))[basis.columns_of(name)][1:]
+            shared = self.shared.get(name, slopes if kind.shares_intercept else ())
+            scale, one_spread = self.scales.get(name, Scale()), name in self.shared_spreads
+            emission.append(
+                Item("emission", name, own, fixed, shared, one_spread, scale, bool(kind.figures))
+            )
 
         def chain(role: str, n_groups: int) -> list[Item]:
             fixed = self.fixed.get(role, np.full((n_groups, k), np.nan if k > 1 else 1.0))
             return [Item(role, role, list(range(k)), np.array(fixed, order="C"))]
 
-        emission = [Item("emission", *own) for own in items]
         return Triple(emission, chain("initial", 1), chain("transition", k))
 
     def plain(self) -> "Structure":
         """The model without covariates, ties between the states' responses or stationary start."""
         bases, families = {role: Basis() for role in ROLES}, [kind.widest for kind in self.kinds]
-        return replace(self, bases=bases, families=families, stationary=False)
+        return replace(self, bases=bases, families=families, stationary=False, shared={})
 
     def relabelled(self, order: Array) -> "Structure":
         """The model whose state ``i`` is state ``order[i]`` of this one."""
-        return replace(self, fixed={r: reorder(r, table, order) for r, table in self.fixed.items()})
+        fixed = {role: reorder(role, table, order) for role, table in self.fixed.items()}
+        moves, new = self.bases["transition"], np.argsort(order)
+        blocks = {
+            "->".join(str(new[int(state)]) for state in move.split("->")) if move else move: own
+            for move, own in moves.blocks.items()
+        }
+        return replace(
+            self, fixed=fixed, bases=self.bases | {"transition": replace(moves, blocks=blocks)}
+        )
+
+    @property
+    def moves_differ(self) -> bool:
+        """Whether the moves have different formulas, which then name the states."""
+        basis, states = (
+            self.bases["transition"],
+            range(self.k_states if self.bases["transition"].blocks else 0),
+        )
+        own = {basis.columns_of(f"{u}->{v}").start for u in states for v in states if u != v}
+        return len(own) > 1
+
+    def with_moves_alike(self) -> "Structure":
+        """The model in which all moves have the first formula of the design."""
+        moves = self.bases["transition"]
+        first = replace(moves, blocks={"": moves.blocks.get("", min(moves.blocks.values()))})
+        return replace(self, bases=self.bases | {"transition": first})

@@ -26,11 +26,25 @@ class Basis:
     triangle: Array = field(default_factory=lambda: np.ones((1, 1)))
     constant: Array = field(default_factory=lambda: np.ones(1))  # Z @ constant is nearest to 1
     collinear: Array = field(default_factory=lambda: np.zeros(1, bool))
+    blocks: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     @property
     def has_covariates(self) -> bool:
         """Whether the design is more than an intercept."""
         return self.names != [INTERCEPT]
+
+    def columns_of(self, owner: str) -> slice:
+        """The columns of an item's or a move's formula."""
+        return slice(*self.blocks.get(owner, self.blocks.get("", (0, len(self.names)))))
+
+    def intercept_of(self, owner: str) -> int:
+        """A column of ones: that of an owner's formula if it has one."""
+        own = self.columns_of(owner).start
+        return own if self.names[own] == INTERCEPT else self.names.index(INTERCEPT)
+
+    def offset_of(self, item: str) -> int | None:
+        """The column of an item's offset."""
+        return self.blocks.get(f"offset[{item}]", [None])[0]
 
     @one_blas_thread
     def whiten(self, matrix: Array) -> Array:

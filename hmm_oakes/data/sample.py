@@ -17,6 +17,19 @@ NO_DESIGNS = Triple(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 1)))
 NO_USAGE = Triple(np.ones(1), np.ones(1), np.ones(1))
 
 
+def rows_of(numbers: Array | None, rows: Array) -> Array | None:
+    """Some rows of the numbers, if there are any."""
+    return None if numbers is None else numbers[rows]
+
+
+def distinct_responses(table: Array, numbers: Array | None) -> tuple[Array, Array]:
+    """`distinct_rows` of some codes together with any numbers."""
+    if numbers is not None:
+        own = numbers[:, ~np.isnan(numbers).all(axis=0)]
+        table = np.hstack([table.astype(np.int32), np.ascontiguousarray(own + 0.0).view(np.int32)])
+    return distinct_rows(table)
+
+
 def observed_lengths(answered: Array, offsets: Array) -> Array:
     """Each sequence's length up to its last response."""
     stops = offsets[1:].copy()
@@ -53,6 +66,7 @@ class Sample:
     symbol_rows: Array  # (symbols,) row of the emission design
     designs: Triple[Array]  # whitened distinct rows
     usage: Triple[Array]  # the share of each of those rows in averages over the sample
+    symbol_numbers: Array | None = None  # (symbols, items) of the numeric items, and else NaN
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -72,14 +86,18 @@ class Sample:
     @property
     def has_own_responses(self) -> bool:
         """Whether most rows of the emission design have one symbol, which makes a table of all
-        outcomes wasteful."""
+        outcomes wasteful. Numbers have no such table."""
         n_rows = len(self.designs.emission)
-        return n_rows > 1 and 2 * n_rows > len(self.symbol_rows)
+        return self.symbol_numbers is not None or (
+            n_rows > 1 and 2 * n_rows > len(self.symbol_rows)
+        )
 
     @cached_property
     def responses(self) -> Array:
         """The symbols as the families take them: (items, symbols), with NaN where missing."""
-        return np.ascontiguousarray(np.where(self.symbol_codes < 0, np.nan, self.symbol_codes).T)
+        codes, numbers = self.symbol_codes, self.symbol_numbers
+        given = codes if numbers is None else np.where(np.isnan(numbers), codes, numbers)
+        return np.ascontiguousarray(np.where(codes < 0, np.nan, given).T)
 
     @cached_property
     def partition(self) -> Partition:
@@ -167,7 +185,7 @@ class Sample:
         return Sample(
             self.offsets, self.weight, origin, symbol, move, self.symbol_codes[symbols], row,
             triple(z[rows] for z, rows in zip(self.designs, used, strict=True)),
-            triple(own / own.sum() for own in usage),
+            triple(own / own.sum() for own in usage), rows_of(self.symbol_numbers, symbols),
         )  # fmt: skip
 
     def reweighted(self, weight: Array) -> "Sample":
@@ -193,70 +211,22 @@ class Sample:
         weight, first = np.bincount(kind, self.weight)[order], first[order]
         return self.runs(starts[first], lengths[first], weight, self.origin[first]), pattern[kind]
 
-    def without_covariates(self) -> "Sample":
-        """The same responses, for the model that has no covariates."""
-        kind, first = distinct_rows(self.symbol_codes)
+    def as_occasions(self) -> "Sample":
+        """Each symbol as a sequence of its own, which is all that a model with one state needs."""
+        symbol = np.flatnonzero(self.symbol_weight).astype(np.int32)
+        return replace(
+            self, offsets=np.arange(len(symbol) + 1), weight=self.symbol_weight[symbol],
+            origin=0 * symbol, symbol=symbol, move=_NONE,
+            designs=NO_DESIGNS._replace(emission=self.designs.emission),
+            usage=NO_USAGE._replace(emission=self.usage.emission),
+        )  # fmt: skip
+
+    def without_covariates(self, numbers: Array | None) -> "Sample":
+        """The same codes with other ``numbers``, for the model that has no covariates."""
+        kind, first = distinct_responses(self.symbol_codes, numbers)
         plain = Sample(
             self.offsets, self.weight, np.zeros_like(self.origin), kind[self.symbol], _NONE,
             self.symbol_codes[first], np.zeros(len(first), np.int32), NO_DESIGNS, NO_USAGE,
+            rows_of(numbers, first),
         )  # fmt: skip
         return plain.distinct(np.diff(self.offsets))[0]
-
-
-@dataclass
-class Panel:
-    """Every step of every sequence, with its category codes."""
-
-    offsets: Array
-    lengths: Array  # up to the last response
-    codes: Array  # (steps, items)
-    n_categories: Array  # (items,)
-    weight: Array
-    origin: Array
-    move: Array  # empty without covariates
-    row: Array  # (steps,) row of the emission design; empty without covariates
-    designs: Triple[Array]
-    usage: Triple[Array]
-
-    def _symbols(self) -> tuple[Array, Array, Array]:
-        """Each step's symbol, and each symbol's codes and emission row."""
-        shape = [len(self.designs.emission), *(self.n_categories + 1).tolist()]
-        if len(shape) > 9 or np.prod(shape, dtype=float) > 1024:
-            rows = self.row if len(self.row) else np.zeros(len(self.codes), np.int32)
-            table = np.column_stack([rows, self.codes])
-            symbol, first = distinct_rows(table)
-            return symbol, table[first, 1:].copy(), rows[first]
-        symbol = self.row.copy() if len(self.row) else np.zeros(len(self.codes), np.int32)
-        for size, codes in zip(shape[1:], self.codes.T, strict=True):
-            symbol *= size
-            symbol += codes
-            symbol += 1
-        table = np.indices(shape, np.int32).reshape(len(shape), -1)
-        return symbol, (table[1:] - 1).T.copy(), table[0].copy()
-
-    def sample(self) -> Sample:
-        """The sequences as they stand."""
-        symbol, codes, rows = self._symbols()
-        return Sample(
-            self.offsets, self.weight, self.origin, symbol, self.move, codes, rows,
-            self.designs, self.usage,
-        )  # fmt: skip
-
-    def patterns(self) -> tuple[Sample, Array]:
-        """The distinct sequences, each up to its last response, and each sequence's pattern."""
-        return self.sample().distinct(self.lengths)
-
-    def take(self, sequences: Array, weight: Array) -> "Panel":
-        """Some of the sequences, perhaps repeated, with new weights."""
-        spans = np.diff(self.offsets)[sequences]
-        steps = run_steps(self.offsets[sequences], spans)
-        return replace(
-            self,
-            offsets=offsets_of(spans),
-            lengths=self.lengths[sequences],
-            codes=self.codes[steps],
-            weight=weight,
-            origin=self.origin[sequences],
-            move=self.move[steps] if len(self.move) else self.move,
-            row=self.row[steps] if len(self.row) else self.row,
-        )

@@ -23,10 +23,14 @@ _PART = 20_000
 _SHARE, _MOST_SHARES = 2_000_000, 4
 
 
+def _n_rows(sample: Sample) -> Triple[int]:
+    rows = triple(map(len, sample.designs))
+    return rows._replace(emission=len(sample.symbol_rows)) if sample.has_own_responses else rows
+
+
 def table_size(parameters: Parameters, sample: Sample) -> int:
     """The number of probabilities at all the distinct rows of covariates."""
-    pairs = zip(parameters.real, sample.designs, strict=True)
-    return sum(real.size * len(z) for real, z in pairs)
+    return sum(real.size * n for real, n in zip(parameters.real, _n_rows(sample), strict=True))
 
 
 def recursion_cost(k: int, sample: Sample) -> int:
@@ -37,8 +41,8 @@ def recursion_cost(k: int, sample: Sample) -> int:
 
 
 def _cost(parameters: Parameters, sample: Sample) -> int:
-    pairs = zip(parameters.real, sample.designs, strict=True)
-    laws = sum(real.size * (30 * len(z) + 3 * z.size) for real, z in pairs)
+    parts = zip(parameters.real, _n_rows(sample), sample.designs, strict=True)
+    laws = sum(real.size * n * (30 + 3 * z.shape[1]) for real, n, z in parts)
     return int(laws + recursion_cost(parameters.k, sample))
 
 
@@ -94,12 +98,12 @@ class BatchLikelihood:
         columns, size = self.parameters.derivatives.flat_columns, self.parameters.size
         entries = (np.ones(len(columns)), (columns, np.arange(len(columns))))
         self._by_parameter = sparse.csr_array(entries, (size + 1, len(columns)))[:size]
+        self._constant = float(np.sum(likelihood.constant * self.sample.symbol_weight))
         self._idle: list[_Workspace] = []
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: vars(self)[name] for name in ("parameters", "sample", "_by_parameter")} | {
-            "_idle": []
-        }
+        kept = ("parameters", "sample", "_by_parameter", "_constant")
+        return {name: vars(self)[name] for name in kept} | {"_idle": []}
 
     def _cut(self, n_parts: int) -> list[Sample]:
         sample, tree = self.sample, self.sample.tree
@@ -185,4 +189,4 @@ class BatchLikelihood:
         for own in zip(*found, strict=True):
             sums = [sum(own[i + 1 : i + n_shares], own[i]) for i in range(0, len(own), n_shares)]
             out.append(np.moveaxis(np.concatenate(sums, axis=-1), -1, 0)[:n])
-        return out
+        return [out[0] + self._constant, *out[1:]]

@@ -60,8 +60,15 @@ class Cells:
         for component, probs, counts in zip(components, at.probs, at.counts, strict=True):
             free = np.isnan(component.fixed)[:, :, None]
             totals = counts.sum(axis=1, keepdims=True)
-            visited.append(~_negligible((counts * free).sum(axis=1, keepdims=True), limit) & free)
-            rare = probs < 1e-3 * (probs * free).sum(axis=1, keepdims=True)
+            seen, whole = ((own * free).sum(axis=1, keepdims=True) for own in (counts, probs))
+            if component.has_numbers:
+                seen, probs = (
+                    seen * component.by_family("shown", probs),
+                    component.by_family("masses", probs),
+                )
+                whole[component.numeric] = 1
+            visited.append(~_negligible(seen, limit) & free)
+            rare = probs < 1e-3 * whole
             dead.append(visited[-1] & rare & _negligible(totals * probs * visited[-1], limit))
         return cls(Triple(*visited), Triple(*dead))
 
@@ -72,10 +79,11 @@ class Cells:
 
     def at_zero(self, at: Expectation) -> Triple[Array]:
         """The dead cells, less those whose count is small only as their state is unlikely there."""
-        seen = _SEEN * at.likelihood.sample.unit
+        seen, components = _SEEN * at.likelihood.sample.unit, at.likelihood.parameters.components
+        masses = (c.by_family("masses", own) for c, own in zip(components, at.probs, strict=True))
         return triple(
             dead & ((probs < _AT_ZERO) | (counts.sum(axis=1, keepdims=True) > seen))
-            for dead, probs, counts in zip(self.dead, at.probs, at.counts, strict=True)
+            for dead, probs, counts in zip(self.dead, masses, at.counts, strict=True)
         )
 
     def pulling_away(self, at: Expectation) -> Triple[Array]:
@@ -84,6 +92,8 @@ class Cells:
         for dead, probs, counts in zip(self.at_zero(at), at.probs, at.counts, strict=True):
             fitted = (counts.sum(axis=1, keepdims=True) * probs * dead).sum(axis=2, keepdims=True)
             out.append(dead & ((counts * dead).sum(axis=2, keepdims=True) > 0.9999 * fitted))
+        numeric = at.likelihood.parameters.emission.numeric  # these have no such test
+        out[0][numeric] = self.at_zero(at).emission[numeric] if numeric.any() else False
         return Triple(*out)
 
     def directions(self, objective: Objective, at: Expectation) -> tuple[Array, Array, Array]:

@@ -52,7 +52,7 @@ def in_order(objective: Objective, climb: Climb) -> Climb:
     """The climb with its states in the standard order, unless restrictions number them."""
     parameters = objective.likelihood.parameters
     order = rising_order(parameters, objective.likelihood.mean_probs(climb.x))
-    if objective.restriction is not None or (order == np.arange(parameters.k)).all():
+    if objective.names_states or (order == np.arange(parameters.k)).all():
         return climb
     return climb.renumbered(parameters.relabel(climb.x, order, parameters))
 
@@ -64,6 +64,8 @@ def renumbered(objective: Objective, numbering: Numbering, climb: Climb) -> Clim
         return climb
     allowed = objective.restriction is None or objective.restriction.holds(x)
     allowed = allowed and objective.cost(x) <= objective.cost(climb.x) + AGREE
+    if allowed and objective.likelihood.parameters.structure.moves_differ:
+        allowed = objective.value(x) > objective.value(climb.x) - AGREE / 100
     return climb.renumbered(x) if allowed else None
 
 

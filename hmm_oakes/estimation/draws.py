@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.sample import Panel
+from ..data.panel import Panel
 from ..kernels.arrays import Array, Triple
 from ..kernels.paths import draw_forwards
 from ..limits import MAX_ADDED_STEPS

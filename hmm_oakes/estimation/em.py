@@ -9,11 +9,14 @@ from ..kernels.arrays import Array, Triple, triple
 from .baum_welch import BaumWelch
 from .likelihood import Expectation
 from .objective import Climb, Objective, Watcher
+from .spikes import has_collapsed
 
 # Steps times the square of the states, past which E-steps on all threads outweigh their Python.
 _MOST_COMPILED = 2_000_000
 # The most that one M-step moves a logit.
 _LONGEST_MOVE = 4.0
+# The most that softening adds to the logarithm of a mean or spread.
+_HIGHEST_RISE = 45.0
 
 
 def _q(objective: Objective, x: Array, cases: Triple[Cases]) -> float:
@@ -23,7 +26,7 @@ def _q(objective: Objective, x: Array, cases: Triple[Cases]) -> float:
         if not component.columns.size:
             continue
         if own.rows is None or own.responses is None:
-            logs = np.log(component.probs(x, own.z) + 1e-300)
+            logs = np.log(np.abs(component.probs(x, own.z)) + 1e-300)
         else:
             logs = parameters.emission.log_densities(x, own.z, own.rows, own.responses).clip(-1e300)
         total += float(np.vdot(own.weights, logs))
@@ -53,11 +56,23 @@ def m_step(objective: Objective, x: Array, cases: Triple[Cases], *known: Array) 
     return x
 
 
+def _raised(at: Expectation, added: Array) -> Array:
+    """The parameters at which means and spreads are expected to show ``added`` more."""
+    emission, z = at.likelihood.parameters.emission, at.likelihood.sample.designs.emission
+    added, rise = added * emission.numeric[:, None, None], np.zeros(len(at.x))
+    expected = at.counts.emission[:, :1] * emission.by_family("masses", at.probs.emission)
+    logs = np.log1p(added / (expected + 1e-300)).clip(max=_HIGHEST_RISE)
+    emission.fit_coefficients(rise, logs @ z, z.T @ z)
+    return at.x + rise
+
+
 def softened(objective: Objective, at: Expectation, added: Triple[Array]) -> Array:
     """The parameters whose fitted counts are those at ``at`` with some added."""
     triples = zip(at.counts, at.probs, added, strict=True)
     counts = triple(n.sum(axis=1, keepdims=True) * p + more for n, p, more in triples)
     objective, cases, x = replace(objective, penalties=()), at.likelihood.cases(counts), at.x
+    if (numeric := at.likelihood.parameters.emission.numeric).any():
+        counts.emission[numeric], x = 0, objective.feasible(_raised(at, added.emission))
     for _ in range(1 if objective.by_ratios else 40):
         x, before = m_step(objective, x, cases), x
         if np.abs(x - before).max(initial=0) < 0.05:
@@ -96,7 +111,7 @@ def _general(objective: Objective, climb: Climb, maxiter: int, tol: float, watch
         climb.history.append(after)
         if watch is not None:
             watch(climb)
-        if not climb.gain >= tol:
+        if not climb.gain >= tol or has_collapsed(likelihood, climb.x):
             break
 
 

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.sample import Panel, offsets_of, run_steps
+from ..data.panel import Panel
+from ..data.sample import offsets_of, run_steps
 from ..kernels.arrays import Array
 
 _SEED_WORDS = 4

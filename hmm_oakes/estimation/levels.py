@@ -56,7 +56,7 @@ class Levels:
                 if role == "transition":
                     table = old[orders[before]][:, orders[after]]
                 gram, moved = gram + (square := own.T @ own), moved + table @ square
-            component.set_coefficients(out, moved @ np.linalg.pinv(gram, 1e-12, hermitian=True))
+            component.fit_coefficients(out, moved, gram)
         return out
 
     def are_exchangeable(self, likelihood: Likelihood) -> bool:

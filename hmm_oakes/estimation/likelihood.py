@@ -91,6 +91,18 @@ class Likelihood:
         self.parameters, self.sample = parameters, sample
         self.lanes = lanes_for(parameters.k)
 
+    @cached_property
+    def constant(self) -> Array | float:
+        """The part of each symbol's log density that no parameter moves."""
+        kinds, total = self.parameters.structure.kinds, np.zeros(())
+        for kind, y in (
+            zip(kinds, self.sample.responses, strict=True)
+            if self.parameters.emission.has_numbers
+            else []
+        ):
+            total = total + np.nan_to_num(kind.constant(y))
+        return total if total.ndim else 0.0
+
     def probs(self, x: Array) -> Triple[Array]:
         """Each component's probabilities at the sample's distinct covariate rows."""
         return self.parameters.probs(x, self.sample.designs)
@@ -110,7 +122,7 @@ class Likelihood:
 
     def tables(self, x: Array, whole: bool = True) -> TablesAt:
         """The probabilities as the recursions take them."""
-        return TablesAt(self.parameters, self.sample, x, whole)
+        return TablesAt(self.parameters, self.sample, self.constant, x, whole)
 
     def loglike(self, x: Array, backwards: bool = False) -> float:
         """The log-likelihood."""

@@ -9,6 +9,7 @@ from .boundary import Cells, spread_counts
 from .em import run_em, softened
 from .objective import Climb, Objective, Watcher
 from .quadratic import FLAT, Quadratic
+from .spikes import find_spikes, has_collapsed
 
 # Log-likelihoods this close are equal for all purposes.
 TIE = 1e-8
@@ -75,7 +76,7 @@ def run_newton(
     maxiter = min(maxiter, climb.iterations + _MOST_STEPS)
     borrows = _is_dear(objective) and not exact
     polished, stalled, loans = False, 0, _LOANS * (borrows and climb.missing_share is not None)
-    while True:
+    while not has_collapsed(objective.likelihood, climb.x):
         near = Quadratic(objective, climb, climb.missing_share if loans else None)
         climb.value, loans = near.value, loans - 1 if loans else _LOANS * borrows
         if near.is_exact and loans:
@@ -109,6 +110,7 @@ def run_newton(
         climb.history.append(climb.value)
         if watch is not None:
             watch(climb)
+    return climb
 
 
 def finish(
@@ -132,7 +134,7 @@ def finish(
         trial = replace(climb, x=x, history=[])
         run_em(objective, trial, min(maxiter, trial.iterations + 20), 1e-3)
         run_newton(objective, trial, maxiter, tol)
-        gain = trial.value - climb.value
+        gain = -np.inf if find_spikes(objective.likelihood, trial.x) else trial.value - climb.value
         rounding = max(tol, TIE) * objective.unit + 1e-14 * abs(climb.value)
         if gain < -rounding or (gain < rounding and (attempt or not trial.converged)):
             climb.converged = trial.converged or trial.iterations < maxiter
@@ -145,4 +147,6 @@ def finish(
             break
     if climb.moments is None and _is_dear(objective):
         run_newton(objective, climb, maxiter, tol, watch, exact=True)
+    climb.spikes = find_spikes(objective.likelihood, climb.x)
+    climb.converged &= not climb.spikes
     return climb

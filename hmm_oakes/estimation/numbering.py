@@ -42,9 +42,26 @@ def _closest_allowed(parameters: Parameters, best: Array, cost: Array) -> Array:
     return next(order for order in ranked if parameters.is_symmetric(order))
 
 
-def expected_ranks(emission: Array, k: int) -> Array:
-    """Each state's expected category rank, averaged over the items."""
-    return (emission @ np.arange(emission.shape[1])).reshape(-1, k).mean(axis=0)
+def standard_units(parameters: Parameters) -> tuple[Array, Array, Array]:
+    """For each cell (groups, outcomes) of the responses: from where and by what factor it is made
+    comparable with the others, and the rank that it then stands for."""
+    emission = parameters.emission
+    origin, factor = np.zeros(emission.fixed.shape), np.ones(emission.fixed.shape)
+    rank = factor * np.arange(factor.shape[1])
+    for family, groups in emission.families if emission.has_numbers else []:
+        if family.figures:
+            mean, sd, *_ = np.repeat([item.scale for item in family.items], parameters.k, axis=0).T
+            origin[groups, 0], rank[groups] = mean, np.eye(1, rank.shape[1])
+            factor[groups] = (np.arange(rank.shape[1]) <= family.is_linear) / sd[:, None]
+    return origin, factor, rank
+
+
+def standardised(parameters: Parameters, laws: Array) -> Array:
+    """(groups, outcomes, ...) laws of the responses, with numeric items in standard units."""
+    if not parameters.emission.has_numbers:
+        return laws
+    origin, factor, _ = standard_units(parameters)
+    return np.asarray(((laws.T - origin.T) * factor.T).T)
 
 
 def rising_order(parameters: Parameters, laws: Triple[Array]) -> Array:
@@ -52,8 +69,8 @@ def rising_order(parameters: Parameters, laws: Triple[Array]) -> Array:
 
     Ties go to the response probabilities, and then to the chance of staying.
     """
-    k = parameters.k
-    ranks = expected_ranks(laws.emission, k)
+    k, laws = parameters.k, laws._replace(emission=standardised(parameters, laws.emission))
+    ranks = (laws.emission * standard_units(parameters)[2]).sum(axis=1).reshape(-1, k).mean(axis=0)
     profiles = (
         laws.emission.reshape(-1, k, laws.emission.shape[1]).transpose(0, 2, 1).reshape(-1, k)
     )
@@ -68,12 +85,14 @@ def by_state(emission: Array, k: int) -> Array:
     return emission.reshape(-1, k, *emission.shape[1:]).swapaxes(0, 1)
 
 
-def _signature(probs: Array, usage: Array) -> tuple[Array, bool]:
+def _signature(parameters: Parameters, probs: Array, usage: Array) -> tuple[Array, bool]:
     """What marks each of the states with these (states, items, outcomes, rows) probabilities, as
     weights on those of another fit; and whether that is the expected rank alone.
 
     Ranks near each other would not tell apart states that differ in other ways.
     """
+    if parameters.emission.has_numbers:  # their states may differ in spread alone
+        return probs * usage, False
     ranks = np.arange(probs.shape[2])[:, None] * usage / probs.shape[1]
     means = (probs * ranks).sum(axis=(1, 2, 3))
     steps = np.diff(np.cumsum(probs[np.argsort(-means)], axis=2), axis=0) * usage
@@ -97,20 +116,26 @@ def matching_order(parameters: Parameters, likeness: Array) -> Array:
     return order if likeness[same, order].sum() > likeness.trace() + _TIE else same
 
 
+def _like_largest(parameters: Parameters, means: Array, sizes: Array) -> tuple[Array, Array]:
+    """The signature of the largest of some levels, and the order that matches each to it."""
+    signature = _signature(parameters, means[..., sizes.argmax(), None], np.ones(1))[0]
+    each = (_likeness(signature, own) for own in np.moveaxis(means, -1, 0))
+    return signature, np.array([matching_order(parameters, likeness) for likeness in each])
+
+
 def orders_across(likelihood: Likelihood, levels: Levels, x: Array) -> tuple[Array, Array]:
     """For each level, the order in which its states are like those of the largest level.
 
     Also returns the occasions that each state is expected to have there.
     """
     parameters, at = likelihood.parameters, likelihood.expect(x)
-    probs, counts = (by_state(own.emission, parameters.k) for own in (at.probs, at.counts))
+    probs = by_state(standardised(parameters, at.probs.emission), parameters.k)
+    counts = by_state(at.counts.emission, parameters.k)
     answers, members = counts.sum(axis=(0, 2)), levels.members()
     totals = answers @ members  # (items, levels); an item that nobody was asked tells nothing
     means = (probs * answers[:, None]) @ members / (totals[:, None] + 1e-300)
-    signature = _signature(means[..., totals.sum(axis=0).argmax(), None], np.ones(1))[0]
-    each = np.moveaxis(means, -1, 0)
-    orders = [matching_order(parameters, _likeness(signature, own)) for own in each]
-    return np.array(orders), (counts.sum(axis=2) @ members).max(axis=1).T
+    orders = _like_largest(parameters, means, totals.sum(axis=0))[1]
+    return orders, (counts.sum(axis=2) @ members).max(axis=1).T
 
 
 @dataclass
@@ -129,6 +154,7 @@ class Numbering:
     def _describe(self, x: Array) -> tuple[Array, Array]:
         components, designs = self.likelihood.parameters.components, self.likelihood.sample.designs
         emission = components.emission.probs(x, designs.emission)
+        emission = standardised(self.likelihood.parameters, emission)
         transition = components.transition.probs(x, designs.transition)
         staying = self.likelihood.sample.usage.transition @ transition.diagonal()
         return by_state(emission, len(staying)), staying
@@ -140,17 +166,15 @@ class Numbering:
             self._describe(self.reference),
             self.likelihood.sample.usage.emission,
         )
+        parameters = self.likelihood.parameters
         if self.levels is not None:
             members = self.levels.members()
             shares = usage[:, None] * members / (usage @ members)
-            means = probs @ shares
-            signature = _signature(means[..., (usage @ members).argmax(), None], np.ones(1))[0]
-            each = (_likeness(signature, own) for own in np.moveaxis(means, -1, 0))
-            orders = [matching_order(self.likelihood.parameters, likeness) for likeness in each]
-            if (np.array(orders) == np.arange(len(staying))).all():
+            signature, orders = _like_largest(parameters, probs @ shares, usage @ members)
+            if (orders == np.arange(len(staying))).all():
                 pairs = zip(members.T > 0, shares.T, strict=True)
                 return [(rows, signature * own[rows], 0 * staying) for rows, own in pairs]
-        signature, ranked = _signature(probs, usage)
+        signature, ranked = _signature(parameters, probs, usage)
         return [(slice(None), signature, _STAYING * staying * (not ranked))]
 
     def _compare(self, x: Array, clearance: float = 0.0) -> tuple[Array, float]:
@@ -193,6 +217,10 @@ class Numbering:
             weights.transition[range(k), range(k)] += np.outer(
                 staying[back] - staying, sample.usage.transition
             )
+        slopes = likelihood.parameters.emission.by_family("law_slopes", probs.emission)
+        probs = probs._replace(
+            emission=slopes * standard_units(likelihood.parameters)[1][:, :, None]
+        )
         return likelihood.cases(triple(map(np.multiply, weights, probs)))
 
     def crossing_gradient(self, x: Array) -> Array:

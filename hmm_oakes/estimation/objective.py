@@ -64,6 +64,7 @@ class Climb:
     converged: bool = False
     history: list[float] = field(default_factory=list)
     held: list[int] = field(default_factory=list)  # states that restrictions push past each other
+    spikes: list[tuple[str, int]] = field(default_factory=list)  # items and states without a bound
     memory: tuple = ()  # between quasi-Newton runs: the gradient, inverse curvature and step length
     # The last E-step and missing information, if they were found at `x`.
     moments: tuple[Expectation, Array] | None = None
@@ -102,6 +103,11 @@ class Objective:
     def by_ratios(self) -> bool:
         """Whether the M-step is a ratio of counts."""
         return self.likelihood.parameters.by_ratios and not (self.restriction or self.penalties)
+
+    @property
+    def names_states(self) -> bool:
+        """Whether constraints or the formulas of the moves refer to the states by number."""
+        return self.restriction is not None or self.likelihood.parameters.structure.moves_differ
 
     @property
     def unit(self) -> float:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..components.parameters import Parameters
 from ..components.structure import Structure
-from ..data.sample import Panel, Sample
+from ..data.panel import Panel
+from ..data.sample import Sample
 from ..kernels.arrays import Array
 from ..reading.dataset import Dataset, Schema
 from ..reading.grid import Grid

@@ -74,22 +74,27 @@ class QuasiNewton:
         climb.memory = objective.reduce(gradient), inverse, 1.0
 
     def _restart_exactly(self, climb: Climb) -> None:
-        at = self.objective.likelihood.expect(climb.x)
-        if np.isfinite(at.llf):
+        at, fresh = self.objective.likelihood.expect(climb.x), not climb.memory
+        if np.isfinite(at.llf) and np.isfinite(at.fisher).all():
             self._begin(climb, at.score, at.fisher)
+            climb.value = at.llf if fresh else climb.value
+        elif fresh:  # no slope, so that it ends at once
+            self._begin(climb, np.zeros(len(climb.x)), np.eye(len(climb.x)))
 
     def _restart(self, climbs: list[Climb]) -> None:
         """Find the information afresh, for those climbs that are due."""
         exact, rough = [], []
         for climb in climbs:
             done = climb.em_iterations
-            if not climb.memory:
+            if self.parameters.emission.has_numbers:  # whose information depends on the spreads
+                exact += [climb] * (not climb.memory or done == 2 or done % _EXACT_RESTART == 0)
+            elif not climb.memory:
                 rough.append(climb)
             elif self.is_costly and climb.gain < _NEAR_TOP * self.objective.unit:
                 exact += [climb] * (done % _EXACT_RESTART == 0)
             elif done == _FIRST_RESTART or done % _RESTART == 0:
                 rough.append(climb)
-        thread_map(self._restart_exactly, exact)
+        list((thread_map if self.is_costly else map)(self._restart_exactly, exact))
         if rough:
             values, slopes, *counts = self.batch.evaluate(np.array([c.x for c in rough]), True)
             for climb, value, slope, *own in zip(rough, values, slopes, *counts, strict=True):

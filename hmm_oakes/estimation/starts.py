@@ -3,20 +3,9 @@
 import numpy as np
 
 from ..components.parameters import Parameters
-from ..data.sample import Sample
 from ..kernels.arrays import Array, Triple, triple
+from .bins import Bins
 from .likelihood import Likelihood
-
-
-def margins(parameters: Parameters, sample: Sample) -> Array:
-    """Each item's share of responses in each category, kept away from zero."""
-    real = parameters.real.emission[:: parameters.k]
-    n_items, most = real.shape
-    cells = np.arange(n_items) * (most + 1) + sample.symbol_codes + 1
-    weights = np.repeat(sample.symbol_weight, n_items)
-    counts = np.bincount(cells.ravel(), weights, n_items * (most + 1)).reshape(n_items, -1)[:, 1:]
-    counts = (counts + 0.01 * counts.mean(axis=1, keepdims=True) + 1e-9) * real
-    return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
 
 def impose(fixed: Array, laws: Array) -> Array:
@@ -28,7 +17,7 @@ def impose(fixed: Array, laws: Array) -> Array:
 
 
 def draw_starts(
-    parameters: Parameters, shares: Array, numbers: range, rng: np.random.Generator
+    parameters: Parameters, bins: Bins, numbers: range, rng: np.random.Generator
 ) -> Triple[Array]:
     """Laws (starts, groups, outcomes) for the starts with these numbers.
 
@@ -36,7 +25,7 @@ def draw_starts(
     others take turns: chains that persist, alternate or are drawn at random, with responses
     spread along the categories or scattered about their margins.
     """
-    k, n = parameters.k, len(numbers)
+    k, n, shares = parameters.k, len(numbers), bins.shares
     number = np.array(numbers)[:, None, None]
     random = number > 0
     scores = np.cumsum(shares, axis=1) - shares / 2 - 0.5
@@ -54,28 +43,39 @@ def draw_starts(
     strength = np.where(random, rng.uniform(0.5, 0.95, (n, k, 1)), 0.8) * (number % 3 < 2)
     transition = strength * pattern + (1 - strength) * np.where(random, scatter + 0.1 / k, 1 / k)
     initial = np.where(random, rng.dirichlet(np.full(k, 3.0), (n, 1)), 1 / k)
-    laws = (emission.reshape(n, -1, shares.shape[1]), initial, transition)
-    return triple(impose(c.fixed, law) for c, law in zip(parameters.components, laws, strict=True))
+    emission, fixed = emission.reshape(n, -1, shares.shape[1]), parameters.emission.fixed
+    if bins.families:
+        emission = np.array([bins.laws(own) for own in emission])
+    emission = np.where(parameters.emission.numeric[:, None], emission, impose(fixed, emission))
+    chain = zip(parameters.components[1:], (initial, transition), strict=True)
+    return Triple(emission, *(impose(own.fixed, law) for own, law in chain))
 
 
 def first_start(likelihood: Likelihood) -> Array:
     """Start 0, as parameters."""
     plain = Parameters(likelihood.parameters.structure.plain())
-    laws = draw_starts(plain, margins(plain, likelihood.sample), range(1), np.random.default_rng(0))
-    return likelihood.parameters.from_probs(triple(law[0] for law in laws))
+    laws = draw_starts(plain, bins := Bins(likelihood), range(1), np.random.default_rng(0))
+    return likelihood.parameters.from_probs(triple(law[0] for law in laws)) + bins.pooled.effects
 
 
-def blurred(laws: Triple[Array], amount: float = 1e-3) -> Triple[Array]:
+def blurred(parameters: Parameters, laws: Triple[Array], amount: float = 1e-3) -> Triple[Array]:
     """Laws moved off the boundary, from which EM could not move them."""
-    return triple(law + amount / law.shape[-1] for law in laws)
+    moved = triple(law + amount / law.shape[-1] for law in laws)
+    for family, groups in parameters.emission.families:
+        if family.is_linear:
+            moved.emission[groups] = laws.emission[groups]
+    return moved
 
 
 def random_slopes(parameters: Parameters, rng: np.random.Generator) -> Array:
     """Random effects of the covariates, to add to parameters that have none."""
     x = np.zeros(parameters.size)
-    for role, _, positions, _ in parameters.equations:
-        basis = parameters.structure.bases[role]
-        slopes = rng.normal(size=len(positions)) * ~basis.collinear
-        slopes -= basis.constant * (basis.constant @ slopes)
-        x[positions] = slopes * (1.0 if role == "emission" else 0.5) / np.sqrt(len(positions))
+    for own in parameters.equations:
+        basis, n = parameters.structure.bases[own.role], len(own.positions)
+        slopes, constant = (
+            rng.normal(size=n) * ~basis.collinear[own.columns],
+            basis.constant[own.columns],
+        )
+        slopes -= constant * (constant @ slopes)
+        x[own.positions] = slopes * (1.0 if own.role == "emission" else 0.5) / np.sqrt(n)
     return x

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..components.blocks import in_blocks
 from ..components.parameters import Parameters
 from ..data.sample import Sample
 from ..kernels.arrays import Array, Counts, Tables, Triple, aligned_zeros, triple
@@ -18,27 +19,35 @@ class TablesAt:
     Where steps have moves of their own, each task builds those that it needs, unless ``whole``.
     """
 
-    def __init__(self, parameters: Parameters, sample: Sample, x: Array, whole: bool) -> None:
+    def __init__(
+        self, parameters: Parameters, sample: Sample, constant: Array | float, x: Array, whole: bool
+    ) -> None:
         self.parameters, self.sample, self.x, self.k = parameters, sample, x, parameters.k
         self.width = len(lanes_for(self.k))
         self.by_task = sample.has_own_moves and not (whole or sample.partition.n_seams)
         initial = np.zeros((len(sample.designs.initial), self.width))
         initial[:, : self.k] = parameters.components.initial.probs(x, sample.designs.initial)[0].T
-        emission, self.scale = self._emission()
+        emission, self.scale = self._emission(constant)
         moves = (_NO_MOVES, _NO_MOVES) if self.by_task else self._moves(sample.designs.transition)
         self.whole = Tables(emission, initial, *moves)
 
-    def _emission(self) -> tuple[Array, Array]:
+    def _emission(self, constant: Array | float) -> tuple[Array, Array]:
         sample, emission, z = self.sample, self.parameters.emission, self.sample.designs.emission
         table, scale = (
             aligned_zeros(len(sample.symbol_rows), self.width),
             np.zeros(len(sample.symbol_rows)),
         )
         if sample.has_own_responses:
-            logs = emission.log_densities(self.x, z, sample.symbol_rows, sample.responses)
-            scale = np.nan_to_num(logs.max(axis=0), neginf=0.0)
-            logs -= scale
-            table[:, : self.k] = np.exp(logs, out=logs).T
+
+            def fill(block: slice) -> None:
+                rows, responses = sample.symbol_rows[block], sample.responses[:, block].copy()
+                logs = emission.log_densities(self.x, z, rows, responses)
+                scale[block] = top = np.nan_to_num(logs.max(axis=0), neginf=0.0)
+                logs -= top
+                table[block, : self.k] = np.exp(logs, out=logs).T
+
+            list(in_blocks(fill, len(scale), 2 * self.width))
+            scale += constant
         else:
             probs = emission.probs(self.x, z)
             emission_table(probs, sample.symbol_codes, sample.symbol_rows, table, scale)

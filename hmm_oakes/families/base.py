@@ -15,6 +15,17 @@ from ..kernels.arrays import Array
 from ..kernels.tiles import Tile, Vector
 
 
+class Scale(NamedTuple):
+    """A numeric item's mean and standard deviation; from where and in what unit its linear
+    predictor is measured inside; and the mean of its offset."""
+
+    mean: float = 0.0
+    sd: float = 1.0
+    centre: float = 0.0
+    unit: float = 1.0
+    offset: float = 0.0
+
+
 class Item(NamedTuple):
     """What a family is told about an item. The initial law and the moves count as one each."""
 
@@ -22,9 +33,15 @@ class Item(NamedTuple):
     name: str
     labels: list[Any]
     fixed: Array  # (groups, outcomes): NaN where free, and 0 past the item's own outcomes
+    shared: Sequence[int] = ()  # the columns of the design whose slopes the states share
+    shares_spread: bool = False
+    scale: Scale = Scale()
+    is_numeric: bool = False  # its labels are then the names of its family's `figures`
 
     def cell_name(self, group: int, outcome: int) -> str:
-        """The name of a probability, which is also that of its logit."""
+        """The name of a probability, which is also that of its logit; or of a mean or spread."""
+        if self.is_numeric:
+            return f"{self.labels[outcome]}[{self.name}|{group}]"
         if self.role == "emission":
             return f"emit[{self.name}={self.labels[outcome]}|{group}]"
         return f"init[{outcome}]" if self.role == "initial" else f"trans[{group}->{outcome}]"
@@ -36,8 +53,9 @@ class Intercept(NamedTuple):
     name: str
     predictor: int
     groups: Sequence[int]
-    slopes: str | None = None  # the stem of its slopes' names, if covariates act on it
+    stem: str | None = None  # if covariates act on it: the name of shared slopes, before the term
     sign: float = 1.0
+    owner: str | None = None  # whose formula it has, if not the item's
 
 
 class Family(ABC):
@@ -54,10 +72,16 @@ class Family(ABC):
     is_table: ClassVar[bool] = False
     # The curvature is that which is expected, whatever the responses.
     is_canonical: ClassVar[bool] = False
-    # The states have the same slopes.
-    shares_slopes: ClassVar[bool] = False
-    # The order of the labels matters.
-    is_ordered: ClassVar[bool] = False
+    # A state's intercept is a shift from one that all have, and by default they share the slopes.
+    shares_intercept: ClassVar[bool] = False
+    # How responses are read: as "nominal" or "ordered" labels, or as "real" or "count" numbers.
+    measure: ClassVar[str] = "nominal"
+    # For numbers: the names of what a law holds in place of probabilities.
+    figures: ClassVar[tuple[str, ...]] = ()
+    # The mean is the first predictor itself, and not its exponential.
+    is_linear: ClassVar[bool] = False
+    # The likelihood has no bound as a spread goes to zero.
+    can_spike: ClassVar[bool] = False
     # `density` has a power of e.
     in_logs: ClassVar[bool] = False
     # The family that, without covariates, holds this one and is quickest to fit.
@@ -103,10 +127,31 @@ class Family(ABC):
         predictors) values where all covariates are zero."""
         return {}
 
+    def in_own_units(self, laws: Array) -> Array:
+        """(groups, outcomes, rows) laws as users see them, from what `law` has written."""
+        return laws
+
+    def law_slopes(self, laws: Array) -> Array:
+        """Counts whose `slopes` are those of the sum of these laws' cells."""
+        return laws
+
+    def masses(self, laws: Array) -> Array:
+        """For each cell, what an occasion is expected to show of it. At zero it is a boundary."""
+        return laws
+
+    def shown(self, laws: Array) -> Array:
+        """For each cell, the share of the occasions that say anything about it."""
+        return np.ones(laws.shape)
+
+    @classmethod
+    def constant(cls, y: Array) -> Array | float:
+        """The part of the log density that `density` leaves out, since no parameter moves it."""
+        return 0.0
+
     @staticmethod
     @abstractmethod
     def law(settings: Any, group: int, eta: Tile, law: Tile) -> None:
-        """Write the probability of each outcome."""
+        """Write the probability of each outcome, or the `figures`."""
 
     @staticmethod
     @abstractmethod

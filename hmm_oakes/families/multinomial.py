@@ -60,14 +60,25 @@ class Multinomial(Categorical):
         self.mass = np.where(free.any(axis=1), 1 - np.nansum(self.fixed, axis=1), 0.0)
         self._outcome = np.argsort(-(self.owns + free.astype(int)), axis=1, kind="stable")
         self._n_logits = self.owns.sum(axis=1)
+        for item, baselines in zip(items, self.baseline.reshape(len(items), -1), strict=True):
+            if item.shared and np.ptp(baselines[np.isnan(item.fixed).any(axis=1)]):
+                raise ValueError(
+                    f"The states cannot share the slopes of {item.name!r}: its fixed probabilities "
+                    "give their logits different baselines. Put a category that is free in every "
+                    "state first, with categories=."
+                )
 
     def intercepts(self, item: int) -> Iterator[Intercept]:
         own = self.items[item]
         for group in range(len(own.fixed)):
             outcomes = np.flatnonzero(self.owns[item * len(own.fixed) + group]).tolist()
             for predictor, outcome in enumerate(outcomes):
-                name = own.cell_name(group, outcome)
-                yield Intercept(name, predictor, [group], name)
+                name, stem = (
+                    own.cell_name(group, outcome),
+                    f"emit[{own.name}={own.labels[outcome]}]",
+                )
+                owner = f"{group}->{outcome}" if own.role == "transition" else None
+                yield Intercept(name, predictor, [group], stem, owner=owner)
 
     def settings(self, coefficients: Array, floor: float) -> Logits:
         n_outcomes = self.fixed.shape[1]

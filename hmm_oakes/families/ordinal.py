@@ -69,7 +69,7 @@ class Ordinal(Categorical):
     """
 
     name, Settings = "ordinal", Cuts
-    shares_slopes = is_ordered = True
+    shares_intercept, measure = True, "ordered"
     note = (
         "Responses follow P(y <= c) = logistic(threshold - shift - covariates). Each later "
         "threshold adds log(1 + exp(gap)) to the one before."
@@ -90,7 +90,7 @@ class Ordinal(Categorical):
         for c, label in enumerate(own.labels[1:-1], 1):
             yield Intercept(f"gap[{own.name}={label}]", c, states)
         for state in states[1:]:
-            yield Intercept(f"shift[{own.name}|{state}]", 0, [state])
+            yield Intercept(f"shift[{own.name}|{state}]", 0, [state], f"emit[{own.name}]")
 
     def settings(self, coefficients: Array, floor: float) -> Cuts:
         gaps = np.full((*self.fixed.shape, BATCH), np.inf)

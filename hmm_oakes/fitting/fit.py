@@ -73,38 +73,55 @@ def conclude(
 
 
 @one_blas_thread
-def _named_states(problem: Problem, options: FitOptions, given: list[Array]) -> tuple[Array, Array]:
-    """The free maximum whose states constraints name, and the first constrained start."""
+def _free_maximum(problem: Problem, options: FitOptions, given: list[Array]) -> Array:
+    """The maximum without constraints, whose states these name."""
     free = Objective(problem.likelihood)
     if given:
-        return climb_from(free, given[0], Limits(options.maxiter, options.tol)).x, given[0]
-    x = maximise(problem, free, replace(options, method="em", callback=None), []).maxima[0].climb.x
-    return x, interior_start(free, x)
+        return climb_from(free, given[0], Limits(options.maxiter, options.tol)).x
+    return _search(problem, None, replace(options, method="em", callback=None), [])[1].maxima[0].climb.x
+
+
+@one_blas_thread
+def _with_moves_alike(problem: Problem, options: FitOptions) -> Array:
+    """The maximum at which the moves share a formula. The moves' own formulas name its states."""
+    alike = problem.with_structure(problem.structure.with_moves_alike())
+    x, order = _free_maximum(alike, options, []), np.arange(problem.parameters.k)
+    return alike.parameters.relabel(x, order, problem.parameters)
+
+
+def _search(
+    problem: Problem, restriction: Restriction | None, options: FitOptions, given: list[Array]
+) -> tuple[Objective, Record]:
+    """Where constraints or formulas name states, those keep the meaning that they have without."""
+    objective, numbering = Objective(problem.likelihood, restriction), None
+    if restriction is not None or (objective.names_states and options.maxiter):
+        if restriction is not None:
+            reference = _free_maximum(problem, options, given)
+        else:
+            reference = given[0] if given else _with_moves_alike(problem, options)
+        given = given or [interior_start(Objective(problem.likelihood), reference)]
+        if options.maxiter:
+            numbering = Numbering(problem.likelihood, reference, exchangeable_levels(problem))
+    return objective, maximise(problem, objective, options, given, numbering=numbering)
 
 
 def fit(
     problem: Problem, start_params: Any, constraints: Any, options: FitOptions
 ) -> tuple[Estimate, dict[str, Any]]:
     """Maximise the likelihood, and warn of anything that is amiss at the end."""
-    parameters, objective, numbering = problem.parameters, Objective(problem.likelihood), None
+    coordinates, restriction = problem.parameters.coordinates, None
     choice = choose_covariance(problem, options.cov_type, options.cov_kwds)
     check_possible(problem)
-    given = (
-        [] if start_params is None else [parameters.coordinates.read(start_params, "start_params")]
-    )
+    given = [] if start_params is None else [coordinates.read(start_params, "start_params")]
     if given and options.n_starts is None:
         options = replace(options, n_starts=1)
     if constraints is not None:
-        matrix, values = read_hypothesis(parameters, constraints)
-        restriction = Restriction.from_equations(parameters.coordinates.slopes_in_x(matrix), values)
-        reference, *given = _named_states(problem, options, given)
-        numbering = Numbering(problem.likelihood, reference, exchangeable_levels(problem))
-        objective = Objective(problem.likelihood, restriction)
-    record = maximise(
-        problem, objective, options, given, numbering=numbering if options.maxiter else None
-    )
+        matrix, values = read_hypothesis(problem.parameters, constraints)
+        values = values - matrix @ coordinates.origin
+        restriction = Restriction.from_equations(coordinates.slopes_in_x(matrix), values)
+    objective, record = _search(problem, restriction, options, given)
     estimate, retvals = conclude(problem, objective, record, choice)
-    if not estimate.converged:
+    if not (estimate.converged or estimate.identification.spikes):
         warn(
             f"The fit did not converge (method={options.method!r}, maxiter={options.maxiter}), so "
             "its estimates and errors are not those of a maximum. Raise maxiter, or simplify the "

@@ -30,6 +30,8 @@ def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple
         raise ValueError("k_states is empty.")
     if problem.structure.fixed:
         raise ValueError("fixed_probs belong to one number of states, so it cannot be varied.")
+    if problem.structure.bases["transition"].blocks:
+        raise ValueError("Formulas by move belong to one number of states, so it cannot be varied.")
     choice = choose_covariance(problem, options.cov_type, options.cov_kwds)
     problem.patterns  # noqa: B018 - found once here, and shared by every model
     problems = [problem.with_structure(replace(problem.structure, k_states=k)) for k in counts]

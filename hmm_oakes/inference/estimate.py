@@ -13,11 +13,12 @@ from ..estimation.levels import exchangeable_levels
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.problem import Problem
+from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array, Triple, triple
 from ..messages import IdentificationWarning, listing, warn
 from ..parallel import one_blas_thread
 from .covariance import CovarianceChoice, apply_covariance
-from .identification import Identification, identify, parameter_gradients
+from .identification import Identification, identify, parameter_gradients, unbounded
 from .maxima import SearchReport, finish_all
 from .uncertainty import Uncertainty
 
@@ -30,15 +31,16 @@ def average(component: Component, x: Array, z: Array, weights: Array) -> Average
     """A component's probabilities averaged over design rows, with exact gradients."""
     probs = component.probs(x, z)
     means, gradients = probs @ weights, np.zeros((*probs.shape[:2], component.columns.shape[1]))
-    counts = np.zeros(probs.shape)
+    counts, slopes = np.zeros(probs.shape), component.by_family("law_slopes", probs)
     for outcome in range(probs.shape[1]):
-        counts[:, outcome] = probs[:, outcome] * weights
+        counts[:, outcome] = slopes[:, outcome] * weights
         gradients[:, outcome] = component.scores(x, Cases(z, counts))
         counts[:, outcome] = 0
     # Near 1 a probability's own gradient is all rounding, so take it from the others.
-    largest = (np.arange(len(means)), np.where(np.isnan(component.fixed), means, -1).argmax(axis=1))
+    groups = np.flatnonzero(~component.numeric)
+    largest = groups, np.where(np.isnan(component.fixed), means, -1).argmax(axis=1)[groups]
     gradients[largest] = 0
-    gradients[largest] = -gradients.sum(axis=1)
+    gradients[largest] = -gradients[groups].sum(axis=1)
     means = np.where(np.isnan(component.fixed), means, component.fixed)
     return means, in_all_parameters(component, gradients, len(x))
 
@@ -75,7 +77,10 @@ class Estimate:
     ) -> "Estimate":
         """Find the covariance at the end of a climb."""
         at, missing = climb.moments or objective.oakes.moments(climb.x)
-        report, inverse = identify(objective, at, missing, problem.facts.one_series)
+        if spikes := find_spikes(objective.likelihood, climb.x):
+            report, inverse = unbounded(objective, spikes)
+        else:
+            report, inverse = identify(objective, at, missing, problem.facts.one_series)
         return cls(
             problem,
             problem.parameters.coordinates.to_params(climb.x),
@@ -116,7 +121,7 @@ class Estimate:
         if not self.applied and not (self.problem.has_data and len(self.search.llf) > 1):
             return self.search.resolved()
         objective = self.objective("maxima()")
-        numbering = None if self.restriction is None else self.numbering
+        numbering = self.numbering if objective.names_states else None
         return finish_all(self.search, self.problem, objective, numbering)
 
     @cached_property

@@ -43,6 +43,8 @@ class Identification:
         The part of ``boundary`` that is the initial law of a single series.
     concave : bool
         False if the likelihood curves upwards in some direction, so that this is no maximum.
+    spikes : list of str
+        Standard deviations that have shrunk on to a few values, so that there is no maximum.
     """
 
     rank: int
@@ -54,6 +56,7 @@ class Identification:
     empty_states: list[int] = field(default_factory=list)
     corner: list[str] = field(default_factory=list)
     concave: bool = True
+    spikes: list[str] = field(default_factory=list)
 
     @property
     def identified(self) -> bool:
@@ -63,6 +66,13 @@ class Identification:
     def _problems(self) -> list[str]:
         """Sentences on everything that calls for a warning."""
         rank, out = f"rank {self.rank} of {self.k_params}", []
+        if self.spikes:
+            return [
+                f"No regular maximum was found: the likelihood has no bound as {listing(self.spikes)} "
+                "goes to zero, with a state on a few values or one outlier. These are no estimates, "
+                "and have no errors. Use fewer states or switching_variance=False, remove the "
+                "outlier, or take heaped values as counts or categories."
+            ]
         if boundary := [name for name in self.boundary if name not in self.corner]:
             out.append(
                 f"On the boundary ({rank}): {listing(boundary)}. Probabilities are estimated at "
@@ -121,6 +131,19 @@ def _boundary_names(parameters: Parameters, cells: Cells, diverging: Array) -> d
     return names
 
 
+def spike_names(spikes: list[tuple[str, int]]) -> list[str]:
+    """The standard deviations of these items and states."""
+    return [f"sd[{item}|{state}]" for item, state in spikes]
+
+
+def unbounded(objective: Objective, spikes: list[tuple[str, int]]) -> tuple[Identification, Uncertainty]:
+    """In place of `identify`, at a spike."""
+    parameters = objective.likelihood.parameters
+    free = objective.expand(np.eye(len(objective.reduce(np.zeros(parameters.size)))))
+    report = Identification(0, free.shape[1], np.nan, [], list(parameters.names), spikes=spike_names(spikes))
+    return report, Uncertainty(free[:, :0], free[:, :0], free)
+
+
 def identify(
     objective: Objective, at: Expectation, missing: Array, one_series: bool
 ) -> tuple[Identification, Uncertainty]:
@@ -136,7 +159,7 @@ def identify(
     curved = shares > FLAT
     factor = objective.expand(directions[:, curved] / np.sqrt(shares[curved]))
     flat = objective.expand(np.hstack([idle, directions[:, ~curved]]))
-    if diverging.size and parameters.k > 1 and not one_series:
+    if diverging.size and parameters.k > 1 and not (one_series or parameters.emission.has_numbers):
         flat = np.hstack([flat, hidden_ridges(objective, at)])
     flat = orth(flat / np.linalg.norm(flat, axis=0), 1e-8) if flat.size else flat
     uncertainty = Uncertainty(factor, objective.expand(diverging), flat)

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
-from ..data.sample import Panel
+from ..data.panel import Panel
 from ..estimation.boundary import interior_start
 from ..estimation.climbing import AGREE, Limits
 from ..estimation.draws import simulate_panel, unit_panels
@@ -130,9 +130,9 @@ class _Side:
 
     @classmethod
     def of(cls, estimate: Estimate, panel: Panel) -> "_Side":
-        start = interior_start(estimate.objective("The bootstrap"), estimate.x)
-        restriction = estimate.restriction
-        numbering = None if restriction is None else estimate.numbering
+        objective = estimate.objective("The bootstrap")
+        start, restriction = interior_start(objective, estimate.x), estimate.restriction
+        numbering = estimate.numbering if objective.names_states else None
         return cls(estimate.parameters, panel, restriction, numbering, start)
 
     def maximum(

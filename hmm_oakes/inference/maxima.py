@@ -33,6 +33,7 @@ class SearchReport:
     cut_short: bool = False
     held: list[int] = field(default_factory=list)  # states that constraints push past each other
     crossed: list[str] = field(default_factory=list)  # levels whose states disagree with the rest
+    passed_spike: bool = False  # some climb found the likelihood without a bound, and was set aside
 
     @classmethod
     def of(cls, parameters: Parameters, record: Record, crossed: list[str]) -> "SearchReport":
@@ -47,6 +48,7 @@ class SearchReport:
             record.cut_short,
             maxima[0].climb.held,
             crossed,
+            record.spike is not None and not maxima[0].climb.spikes,
         )
 
     @classmethod
@@ -154,4 +156,4 @@ def finish_all(
             ConvergenceWarning,
         )
     finished_ones = SearchReport.of(parameters, record, report.crossed)
-    return replace(finished_ones, n_starts=report.n_starts)
+    return replace(finished_ones, n_starts=report.n_starts, passed_spike=report.passed_spike)

@@ -45,7 +45,7 @@ def compare_hessians(
     factor = identify(objective, *objective.oakes.moments(estimate.x), False)[1]
     rows, frame = (
         factor.contrasts(parameter_gradients(parameters))[0],
-        parameters.coordinates.to_params(factor.factor),
+        parameters.coordinates.moves_in_params(factor.factor),
     )
     methods: dict[str, Callable[[], Array]] = {
         "oakes": lambda: hessian(params),

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.sample import Panel, Sample
+from ..data.panel import Panel
+from ..data.sample import Sample
 from ..estimation.draws import simulate_panel, unit_panel, whole_frequencies
 from ..kernels.arrays import Array, Triple
 from ..messages import check_choice, warn

@@ -8,7 +8,8 @@ probability of every possible sequence is constant, so the scores of any sequenc
 
 import numpy as np
 
-from ..data.sample import Panel, Sample
+from ..data.panel import Panel
+from ..data.sample import Sample
 from ..estimation.draws import simulate_panel
 from ..estimation.em import softened
 from ..estimation.likelihood import Expectation, Likelihood

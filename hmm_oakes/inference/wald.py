@@ -114,10 +114,12 @@ def wald_test_terms(
     """Test each term of each formula, over all the logits of its component."""
     parameters, recipes = estimate.parameters, estimate.problem.schema.recipes
     terms: dict[str, list[int]] = {}
-    for role, _, positions, _ in parameters.equations:
+    for role, _, block, positions, *_ in parameters.equations:
         for term, columns in recipes[role].terms.items() if role in recipes else []:
-            if term != INTERCEPT:
-                terms.setdefault(f"{role}: {term}", []).extend(positions[columns])
+            own = [positions[j - block.start] for j in columns if block.start <= j < block.stop]
+            if term != INTERCEPT and own:
+                known = terms.setdefault(f"{role}: {term}", [])
+                known += [position for position in own if position not in known]
     chosen = {name: own for name, own in terms.items() if len(own) > 1 or not skip_single}
     for word in combine:
         chosen[word] = [

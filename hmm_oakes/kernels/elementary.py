@@ -67,3 +67,10 @@ def log(vector: Any) -> Any:
     for term in _LOG_SERIES:
         series = series * square + term
     return if_equal(whole, -1023.0, -math.inf, series * ratio + whole * LOG_TWO)
+
+
+@helper
+def log_ratio(top: Any, bottom: Any, difference: Any) -> Any:
+    """``log(top / bottom)``, which near 1 takes its last digits from their ``difference``."""
+    ratio = top / bottom
+    return log(ratio) + (difference / bottom - (ratio - 1.0)) / larger(ratio, 0.5)

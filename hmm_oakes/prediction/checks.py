@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
-from ..data.sample import Panel, Sample, run_steps
+from ..data.panel import Panel
+from ..data.sample import Sample, run_steps
 from ..estimation.draws import sequence_copies
 from ..estimation.ends import Ends
 from ..estimation.filtering import Filter

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.sample import NO_DESIGNS, NO_USAGE, Panel, run_steps
+from ..data.panel import Panel
+from ..data.sample import NO_DESIGNS, NO_USAGE, run_steps
 from ..estimation.draws import repeated_panel, sequence_copies, simulate_panel
 from ..estimation.filtering import known_steps
 from ..estimation.follow_up import followed

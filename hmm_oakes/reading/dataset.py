@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..data.basis import ROLES, Basis
-from ..data.sample import Panel, observed_lengths
+from ..data.panel import Panel
+from ..data.sample import observed_lengths
 from ..kernels.arrays import Array, triple
 from .clock import Clock
 from .covariates import Recipe

@@ -53,7 +53,7 @@ def _label_notes(problem: Problem) -> list[str]:
     for item, labels, kind in zip(
         structure.items, structure.categories, structure.kinds, strict=True
     ):
-        if kind.is_ordered:
+        if kind.measure == "ordered":
             orders.setdefault(" < ".join(map(str, labels)), []).append(item)
     return notes + [f"The order of {listing(own, 12)} is {order}." for order, own in orders.items()]
 

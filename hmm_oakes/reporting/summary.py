@@ -62,6 +62,11 @@ def _notes(res: Any) -> list[str]:
         (not res.converged, "The fit did not converge: these are not maximum-likelihood figures."),
         (estimate.applied, "The parameters and their errors come from a fit to other data."),
         (res.converged and doubt, doubt),
+        (
+            estimate.search.passed_spike,
+            "The likelihood has no bound where a state shrinks on to a few values. The search met "
+            "such a spike and set it aside: this is the highest regular maximum.",
+        ),
         (res.k_constr, f"Linear constraints on the parameters: {res.k_constr}."),
         (problem.structure.stationary, "The initial law is the stationary law of the transitions."),
         *((kind.note, kind.note) for kind in dict.fromkeys(problem.structure.kinds)),

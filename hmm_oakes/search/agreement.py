@@ -22,7 +22,7 @@ def realigned(objective: Objective, levels: Levels, x: Array) -> Array:
 
 def in_agreement(objective: Objective, factors: list[Levels], climb: Climb) -> Climb:
     """Of the maxima that differ only in how levels number their states, the one that agrees."""
-    for levels in factors if objective.restriction is None else []:
+    for levels in [] if objective.names_states else factors:
         x = realigned(objective, levels, climb.x)
         if (
             x is not climb.x

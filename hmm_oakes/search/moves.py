@@ -53,8 +53,7 @@ def merge(tally: Tally, responses: Responses, rng: np.random.Generator) -> Tally
 
 def _leaning(responses: Responses, spread: float, rng: np.random.Generator) -> Array:
     """A random share of each response, from a logit in its categories."""
-    n_items = responses.codes.shape[1]
-    tilt = rng.normal(0, spread / n_items**0.5, (n_items, responses.n_categories))
+    tilt = responses.tilt(spread, rng)
     return np.asarray(1 / (1 + np.exp(responses.scores(tilt) + rng.normal(0, 1.5))))
 
 

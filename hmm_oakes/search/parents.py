@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.numbering import by_state
+from ..estimation.numbering import by_state, standardised
 from ..kernels.arrays import Array
 from . import thresholds as rule
 from .proposals import Proposals
@@ -35,6 +35,7 @@ class Parents:
     def _profile(self, maximum: Maximum) -> Array:
         if maximum not in self._profiles:
             emission = self.proposals.likelihood.mean_responses(maximum.climb.x)
+            emission = standardised(self.proposals.parameters, emission)
             self._profiles[maximum] = by_state(emission, self.k).reshape(self.k, -1)
         return self._profiles[maximum]
 

@@ -9,6 +9,7 @@ from ..estimation.newton import finish
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective
 from ..estimation.quasi_newton import QuasiNewton
+from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
 from . import thresholds as rule
@@ -66,7 +67,8 @@ def refine(
     for old, climb in zip(rough, climbs, strict=True):
         climb.history, climb.memory = [*old.climb.history, climb.value], ()
         same = climb if numbering is None else renumbered(objective, numbering, climb)
-        if same is not None and same.value > old.value:
+        regular = not find_spikes(objective.likelihood, climb.x)
+        if same is not None and same.value > old.value and regular:
             old.climb = same
     record.merge()
 
@@ -91,5 +93,8 @@ def polish(
         if not (contends or rough[0] is record.maxima[0]):
             return
         climb = finished(objective, rough[0].climb, limits, numbering)
-        gained, finishes = max(gained, climb.value - rough[0].value), finishes + 1
+        gained, finishes = (
+            max(gained, (climb.value - rough[0].value) * (not climb.spikes)),
+            finishes + 1,
+        )
         record.revise(rough[0], climb)

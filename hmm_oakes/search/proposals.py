@@ -7,9 +7,10 @@ import numpy as np
 from ..components.base import reorder
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
+from ..estimation.bins import Bins
 from ..estimation.levels import Levels
 from ..estimation.likelihood import Likelihood
-from ..estimation.starts import draw_starts, margins, random_slopes
+from ..estimation.starts import draw_starts, random_slopes
 from ..kernels.arrays import Array, Triple, triple
 from . import moves
 from .tally import Responses, Tally, draw, suited
@@ -21,31 +22,36 @@ class Proposals:
 
     def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
         self.likelihood, self.parameters, self.rng = likelihood, likelihood.parameters, rng
-        self.responses = Responses(likelihood.sample, self.parameters.real.emission.shape[1])
+        self.bins = Bins(likelihood)
+        self.responses, self._pooled = Responses(self.bins), self.bins.pooled
         self.covariates = self.parameters.structure.has_covariates
         self._plain = Parameters(self.parameters.structure.plain())
-        self._margins, self._drawn = margins(self._plain, likelihood.sample), 0
+        self._drawn = 0
 
     def tally(self, x: Array, parameters: Parameters | None = None) -> Tally:
         """The expected counts at a maximum of this model, or of one with other states."""
         likelihood = Likelihood(parameters or self.parameters, self.likelihood.sample)
         return Tally.at(likelihood, self.responses, x)
 
+    def _start(self, laws: Triple[Array]) -> Array:
+        return self.parameters.from_probs(laws) + self._pooled.effects
+
+    def _shake(self) -> Array:
+        return random_slopes(self.parameters, self.rng) * self._pooled.shake
+
     def from_laws(self, laws: Triple[Array]) -> Array:
-        """Parameters without effects of covariates, numbered to suit any fixed probabilities."""
+        """Parameters with only the pooled effects, numbered to suit any fixed probabilities."""
         order = suited(self.parameters, laws, self.rng)
         pairs = zip(ROLES, laws, strict=True)
-        return self.parameters.from_probs(triple(reorder(role, law, order) for role, law in pairs))
+        return self._start(triple(reorder(role, law, order) for role, law in pairs))
 
     def _m_step(self, tally: Tally) -> Array:
         parameters, rng = self.parameters, self.rng
         blur = float(np.exp(rng.uniform(*np.log(BLUR))))
         # Fixed probabilities give the states roles. Half of the proposals hand them out afresh.
         if parameters.structure.fixed and rng.random() < 0.5:
-            tally = tally.take(
-                suited(parameters, tally.laws(self.responses, parameters, blur), rng)
-            )
-        x = parameters.from_probs(tally.laws(self.responses, parameters, blur))
+            tally = tally.take(suited(parameters, tally.laws(self.responses, blur), rng))
+        x = self._start(tally.laws(self.responses, blur))
         return x + tally.effects(parameters, EFFECTS[rng.integers(len(EFFECTS))])
 
     def _partition(self, by_tree: bool) -> Array:
@@ -61,14 +67,14 @@ class Proposals:
             return []
         rng = self.rng
         numbers = range(self._drawn, self._drawn + (n + 1) // 2)
-        laws, points = draw_starts(self._plain, self._margins, numbers, rng), []
+        laws, points = draw_starts(self._plain, self.bins, numbers, rng), []
         for i in range(n):
             if i % 2:
                 x = self._partition(by_tree=i % 4 == 1)
             else:
-                x = self.parameters.from_probs(triple(law[i // 2] for law in laws))
+                x = self._start(triple(law[i // 2] for law in laws))
             tilted = self.covariates and (i or self._drawn)
-            points.append(x + random_slopes(self.parameters, rng) if tilted else x)
+            points.append(x + self._shake() if tilted else x)
         self._drawn = numbers.stop
         return points
 
@@ -95,7 +101,7 @@ class Proposals:
             and self.rng.random() >= 2 / 3
         ):
             return self._mirrored(x)
-        return x + self.rng.choice([1, 3]) * random_slopes(self.parameters, self.rng)
+        return x + self.rng.choice([1, 3]) * self._shake()
 
     def _mirror(self, x: Array, term: int, pair: Array, larger: bool) -> Array:
         """Let two states exchange their responses on one side of a covariate's mean."""
@@ -129,7 +135,7 @@ class Proposals:
         ends = np.isclose(columns, columns.min(axis=0)) ^ np.isclose(columns, columns.max(axis=0))
         pairs = itertools.combinations(range(parameters.k), 2)
         ways = list(itertools.product(np.flatnonzero(ends.all(axis=0)).tolist(), pairs))
-        x = parameters.from_probs(tally.laws(self.responses, parameters, BLUR[0]))
+        x = self._start(tally.laws(self.responses, BLUR[0]))
         x += tally.effects(parameters, EFFECTS[-1])
         chosen = (ways[i] for i in self.rng.permutation(len(ways))[:MIRRORS])
         return [self._mirror(x, term, np.array(pair), False) for term, pair in chosen]

@@ -7,6 +7,7 @@ import numpy as np
 from ..estimation.baum_welch import BaumWelch
 from ..estimation.objective import Climb, Objective
 from ..estimation.quasi_newton import QuasiNewton
+from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array
 from .meetings import Meetings
 from .record import Route
@@ -73,8 +74,13 @@ def run_heat(engine: Engine, objective: Objective, maxiter: int, heat: Heat) -> 
         leg = min(leg, maxiter - done)
         if not running or leg <= 0:
             break
-        running = run_leg(engine, meetings, climbs, running, leg, levelled * unit)
-        done, values = done + leg, np.nan_to_num([climb.value for climb in climbs], nan=-np.inf)
+        moved, running = running, run_leg(engine, meetings, climbs, running, leg, levelled * unit)
+        for i in moved:
+            climbs[i].spikes = find_spikes(objective.likelihood, climbs[i].x)
+        running, done = [i for i in running if not climbs[i].spikes], done + leg
+        values = np.nan_to_num(
+            [-np.inf if own.spikes else own.value for own in climbs], nan=-np.inf
+        )
         goal, leaders = max(heat.best, values.max()) - MARGIN * unit, np.argsort(-values)
         for i in set(running) - set(leaders[: heat.survivors]):
             if not could_reach(climbs[i], min(goal, heat.entries[i].enough)):

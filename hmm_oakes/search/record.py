@@ -54,6 +54,7 @@ class Record:
     n_starts: int = 0
     n_routes: int = 0
     cut_short: bool = False  # the limit on work ended the search while rivals called for more
+    spike: Maximum | None = None  # a climb that ran into one, which is no maximum
     factors: list[Levels] = field(default_factory=list)  # in whose levels the states should agree
     optimizer: dict[str, int] = field(default_factory=dict)  # the counts of one of statsmodels'
 
@@ -88,6 +89,9 @@ class Record:
 
     def add(self, new: Maximum) -> None:
         """Enter a maximum, or count it towards the one that it repeats."""
+        if new.climb.spikes:
+            self.spike = self.spike if self.spike and not new.exact else new
+            return
         for old in self.maxima:
             if abs(old.value - new.value) < SAME * self.unit:
                 old.routes = old.routes + new.routes

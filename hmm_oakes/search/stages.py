@@ -20,6 +20,7 @@ from ..estimation.em import run_em
 from ..estimation.levels import Levels
 from ..estimation.likelihood import Likelihood
 from ..estimation.objective import Climb, Objective
+from ..estimation.spikes import find_spikes
 from ..estimation.starts import blurred, first_start
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
@@ -38,6 +39,13 @@ class Neighbour(NamedTuple):
 
     parameters: Parameters
     climb: Climb
+
+
+def _has_simpler_model(objective: Objective) -> bool:
+    structure = objective.likelihood.parameters.structure
+    tied = structure.stationary or structure.families != structure.plain().families
+    restricted = objective.restriction is not None or objective.penalties or structure.fixed
+    return bool(structure.has_covariates or tied or restricted)
 
 
 @dataclass
@@ -100,9 +108,7 @@ class Search:
         before, wanted = record.best, record.n_starts + n_starts
         entries = [Entry(x, record.new_start(), -np.inf) for x in given]
         left = wanted - record.n_starts
-        if left > 1 and (
-            not objective.by_ratios or objective.likelihood.parameters.structure.fixed
-        ):
+        if left > 1 and _has_simpler_model(objective):
             entries += self._from_simpler_model(explorer, left // 2)
             if self.settings.n_starts is None:  # fill whole vectors
                 lanes = BATCH if explorer.engine.is_costly else 2 * BATCH
@@ -122,7 +128,7 @@ class Search:
         likelihood, record = explorer.objective.likelihood, explorer.record
         structure, sample = likelihood.parameters.structure, likelihood.sample
         if structure.has_covariates:
-            sample = sample.without_covariates()
+            sample = explorer.proposals.bins.plain_sample()
         plain = Likelihood(Parameters(replace(structure.plain(), fixed={})), sample)
         effort = max(int(rule.SIMPLER_MODEL * self.n_starts), 1)
         own = Record(sample.unit, n_starts=record.n_starts, n_routes=record.n_routes)
@@ -133,7 +139,9 @@ class Search:
         record.n_starts, record.n_routes = own.n_starts, own.n_routes
         return [
             Entry(
-                explorer.proposals.from_laws(blurred(plain.mean_probs(found.climb.x))),
+                explorer.proposals.from_laws(
+                    blurred(plain.parameters, plain.mean_probs(found.climb.x))
+                ),
                 Route(found.routes[0].number, (*found.routes[0].starts, *found.starts)),
             )
             for found in own.maxima[: n_starts // 4 + 1]
@@ -163,6 +171,7 @@ class Search:
             run_em(whole, climb, min(limits.maxiter, rule.LEGS[0]), np.finfo(float).tiny)
             if could_reach(climb, record.best):
                 approach(whole, climb, replace(limits, watch=None))
+                climb.spikes = find_spikes(whole.likelihood, climb.x)
                 same = climb if numbering is None else renumbered(whole, numbering, climb)
                 if same is not None:
                     record.add(Maximum(same, found.routes))
@@ -193,9 +202,12 @@ class Search:
             x = self.given[0] if self.given else first_start(objective.likelihood)
             self._add_exact(record, x, [record.new_route()])
             record.n_starts = max(record.n_starts, 1)
+        polish(objective, record, settings.limits, settings.numbering)
+        if not record.maxima and record.spike is not None:
+            record.maxima.append(record.spike)
+            return record
         if not record.maxima:
             raise ValueError("The likelihood is zero, to machine precision, at the start.")
-        polish(objective, record, settings.limits, settings.numbering)
         parameters = objective.likelihood.parameters
         for other, climb in self.neighbours:
             if other.k < parameters.k and climb.value > record.best + AGREE * record.unit:

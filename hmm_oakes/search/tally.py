@@ -14,20 +14,23 @@ from scipy.special import entr
 from ..components.base import reorder
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
-from ..data.sample import Sample
+from ..estimation.bins import Bins
 from ..estimation.likelihood import Likelihood
 from ..kernels.arrays import Array, Triple
 from ..kernels.duplicates import distinct_rows
 from .thresholds import GREED
 
+_BY_SPREAD = 0.3
+
 
 class Responses:
     """The distinct combinations of responses in a sample, whatever their covariates."""
 
-    def __init__(self, sample: Sample, n_categories: int) -> None:
-        self.sample, self.n_categories = sample, n_categories
-        self.of_symbol, first = distinct_rows(sample.symbol_codes)
-        self.codes = sample.symbol_codes[first]
+    def __init__(self, bins: Bins) -> None:
+        self.bins, self.sample, self.n_categories = bins, bins.sample, bins.real.shape[1]
+        self.of_symbol, first = distinct_rows(bins.codes)
+        self.codes, sample = bins.codes[first], bins.sample
+        self.numeric = np.isin(np.arange(len(bins.real)), list(bins.families))
         self.weight = np.bincount(self.of_symbol, sample.symbol_weight) * (self.codes >= 0).any(1)
 
     @cached_property
@@ -59,7 +62,24 @@ class Responses:
         gains = (entr(counts) + entr(np.maximum(totals - counts, 0)) - entr(totals)).clip(0)
         chosen = draw((gains / (gains.max() + 1e-300)).ravel() ** rng.choice(greed), rng)
         group, category = divmod(chosen, self.n_categories)
-        return group % k, np.asarray(self.codes[:, group // k] == category, float)
+        item = group // k
+        if not self.numeric[item]:
+            return group % k, np.asarray(self.codes[:, item] == category, float)
+        places = self._places(rng)[item]
+        return group % k, np.asarray(places[self.codes[:, item]] >= places[category], float)
+
+    def _places(self, rng: np.random.Generator) -> Array:
+        """Where the bins of numeric items lie: by their level, or now and then by their distance
+        from the mean, since states may differ in spread alone."""
+        place = self.bins.place
+        return np.abs(place) if rng.random() < _BY_SPREAD else place * rng.choice([-1, 1])
+
+    def tilt(self, spread: float, rng: np.random.Generator) -> Array:
+        """Random logits (items, categories), which for numbers are smooth."""
+        tilt = rng.normal(0, spread / len(self.numeric) ** 0.5, self.bins.real.shape)
+        if self.numeric.any():
+            tilt[self.numeric] = (tilt[:, :1] * self._places(rng).clip(-3, 3))[self.numeric]
+        return tilt
 
     def tree(self, n_parts: int, rng: np.random.Generator) -> Array:
         """Indicators (responses, parts) from repeated cuts."""
@@ -79,9 +99,17 @@ class Responses:
         importance = rng.dirichlet(np.full(self.codes.shape[1], 0.4))
         distances, chance = np.empty((n_parts, len(weight))), weight ** rng.choice([0.5, 1])
         nearest = np.ones(len(weight))
+        places = (
+            self._places(rng)[np.arange(len(self.numeric)), self.codes]
+            if self.numeric.any()
+            else None
+        )
         for row in distances:
-            seed = self.codes[draw(chance * (nearest + 1e-9), rng)]
-            row[:] = ((self.codes != seed) & (self.codes >= 0)) @ importance
+            seed = draw(chance * (nearest + 1e-9), rng)
+            apart = self.codes != self.codes[seed]
+            if places is not None:
+                apart = np.where(self.numeric, np.abs(places - places[seed]) / 2, apart)
+            row[:] = (apart * (self.codes >= 0)) @ importance
             nearest = np.minimum(nearest, row)
         return np.eye(n_parts)[(distances + 1e-6 * rng.random(distances.shape)).argmin(axis=0)]
 
@@ -110,11 +138,15 @@ class Tally:
         initial, moves = (own.weights.sum(axis=2) for own in at.cases[1:])
         tally = cls(weights, initial[0], moves, source=np.arange(parameters.k))
         if parameters.structure.has_covariates:
-            counts = Triple(responses.item_counts(weights), initial, moves)
-            effects, plain = np.zeros(len(x)), parameters.from_probs(counts)
-            for role, _, positions, _ in parameters.equations:
-                if parameters.structure.bases[role].has_covariates:
-                    effects[positions] = (x - plain)[positions]
+            effects, pooled = np.zeros(len(x)), responses.bins.pooled.effects
+            if parameters is not responses.bins.parameters:
+                pooled = responses.bins.parameters.relabel(
+                    pooled, np.zeros(parameters.k, int), parameters
+                )
+            rest = x - parameters.from_probs(tally.laws(responses, 0.0)) - pooled
+            for own in parameters.equations:
+                if parameters.structure.bases[own.role].has_covariates:
+                    effects[own.positions] = rest[own.positions]
             tally.parent = parameters, effects
         return tally
 
@@ -133,22 +165,22 @@ class Tally:
             source=None if self.source is None else self.source[states],
         )
 
-    def laws(self, responses: Responses, parameters: Parameters, blur: float) -> Triple[Array]:
+    def laws(self, responses: Responses, blur: float) -> Triple[Array]:
         """The M-step without covariates, with a share ``blur`` of each law spread out."""
         counts = (responses.item_counts(self.weights), self.initial[None], self.moves)
+        evens = (responses.bins.even.repeat(self.k, axis=0), *np.full(2, 1 / self.k))
         laws = []
-        for own, real in zip(counts, parameters.real, strict=True):
-            even = real / real.sum(axis=1, keepdims=True)
+        for own, even in zip(counts, evens, strict=True):
             own = own + 1e-12 * even
             laws.append((1 - blur) * own / own.sum(axis=1, keepdims=True) + blur * even)
-        return Triple(*laws)
+        return Triple(responses.bins.laws(laws[0]), *laws[1:])
 
     def effects(self, parameters: Parameters, most: float) -> Array:
         """The inherited effects of covariates, each shrunk to a spread of at ``most`` in logits."""
         if self.parent is None or self.source is None:
             return np.zeros(parameters.size)
         x = self.parent[0].relabel(self.parent[1], self.source, parameters)
-        for _, _, positions, _ in parameters.equations:
+        for positions in (own.positions for own in parameters.equations):
             x[positions] *= min(most / (np.linalg.norm(x[positions]) + 1e-300), 1)
         return x
 
@@ -164,7 +196,10 @@ def suited(parameters: Parameters, laws: Triple[Array], rng: np.random.Generator
 
     def distance(order: Array) -> float:
         pairs = ((role, law) for role, law in zip(ROLES, laws, strict=True) if role in fixed)
-        return sum(float(np.nansum((reorder(r, law, order) - fixed[r]) ** 2)) for r, law in pairs)
+        tables = (
+            (reorder(r, law, order), getattr(parameters.components, r).fixed) for r, law in pairs
+        )
+        return sum(float(np.nansum((law - own) ** 2)) for law, own in tables)
 
     order = rng.permutation(k)
     least = distance(order)
