@@ -132,7 +132,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             time_step=time_step,
             missing=missing,
             missing_values=missing_values,
-            ordered=links.is_ordered,
+            measure=lambda item: "ordered" if links.is_ordered(item) else "nominal",
             free_states=_free_states(k_states, links, fixed_probs),
         )
         self._attach(_problem(schema, data, k_states, initial, links, fixed_probs))
@@ -140,13 +140,13 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: str | list[str],
         data: Any,
         subset: Any = None,
         *,
         k_states: int = 2,
         initial: str | None = None,
-        transition: str | None = None,
+        transition: str | Mapping[str, str] | None = None,
         groups: Any = None,
         time: Any = None,
         categories: Any = None,
@@ -197,7 +197,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             time_step=time_step,
             missing=missing,
             missing_values=missing_values,
-            ordered=links.is_ordered,
+            measure=lambda item: "ordered" if links.is_ordered(item) else "nominal",
             free_states=_free_states(k_states, links, fixed_probs),
         )
         problem = _problem(schema, dataset, k_states, initial, links, fixed_probs)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
 from ..kernels.arrays import Array, Triple
 from ..parallel import one_blas_thread
@@ -19,13 +19,17 @@ class Basis:
     """A design's columns, and the triangle ``R`` for which ``X = Z @ R``.
 
     On the distinct rows that the fit uses, the columns of ``Z`` are orthogonal with a mean square
-    of 1, or zero where ``X`` is collinear.
+    of 1, or zero where ``X`` is collinear. In a design of several parts that holds within each.
+
+    ``blocks`` gives the range of columns of each owner: an item, a move such as ``"0->1"``, an
+    item's offset such as ``"offset[y]"``, or ``""`` for all others. If it is empty, all use all.
     """
 
     names: list[str] = field(default_factory=lambda: [INTERCEPT])
     triangle: Array = field(default_factory=lambda: np.ones((1, 1)))
     constant: Array = field(default_factory=lambda: np.ones(1))  # Z @ constant is nearest to 1
     collinear: Array = field(default_factory=lambda: np.zeros(1, bool))
+    blocks: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     @property
     def has_covariates(self) -> bool:
@@ -61,3 +65,14 @@ def find_basis(names: list[str], matrix: Array) -> Basis:
         else:
             triangle[j, j], white[j] = left, rest / left
     return Basis(names, triangle, white.mean(axis=1), collinear)
+
+
+def side_by_side(parts: list[Basis], blocks: dict[str, tuple[int, int]]) -> Basis:
+    """The basis of several designs joined, each of which is whitened on its own."""
+    return Basis(
+        [name for part in parts for name in part.names],
+        block_diag(*(part.triangle for part in parts)),
+        np.concatenate([part.constant for part in parts]),
+        np.concatenate([part.collinear for part in parts]),
+        blocks,
+    )

@@ -14,8 +14,8 @@ from ..kernels.arrays import Array, triple
 from ..limits import MAX_ADDED_STEPS
 from ..messages import listing, show, warn
 from ..reading.dataset import Dataset
+from ..reading.disguised_lags import is_lagged_response
 from ..reading.extension import UnknownCovariate, extended
-from ..reading.lags import is_lagged_response
 from .ends import Ends
 from .filtering import Filter
 from .problem import Problem
@@ -153,12 +153,18 @@ def check_lags(problem: Problem) -> None:
     data = problem.data
     frames = [data.designs[role].frame for role in ("emission", "transition")]
     columns = {name: own for frame in frames if frame is not None for name, own in frame.items()}
-    names = [n for n, own in columns.items() if is_lagged_response(own, data.codes, data.grid)]
+    names = [
+        name
+        for name, own in columns.items()
+        if name not in problem.schema.lags
+        and is_lagged_response(own, data.codes, data.numbers, data.grid)
+    ]
     if names:
         warn(
             f"The covariate {listing(map(show, names))} repeats an earlier response. But {_HARM} "
             "hold covariates at their observed values, and so are wrong for this model. The fit "
-            "itself holds, as do predict(), residual_tests() and bootstrap(kind='sequences').",
+            "itself holds, as do predict(), residual_tests() and bootstrap(kind='sequences'). "
+            "Write the covariate with lag() in a formula, as in 'y ~ lag(y)'.",
             ValueWarning,
         )
 

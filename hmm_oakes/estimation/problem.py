@@ -38,6 +38,7 @@ class Facts:
     weights: list[str]
     step: str | None
     columns: list[str] | None = None  # the occasions of a wide table in order, if labels were read
+    n_history: int = 0  # rows that only give lags their values
 
     @classmethod
     def of(cls, data: Dataset) -> "Facts":
@@ -48,6 +49,7 @@ class Facts:
         )
         trailing = (np.diff(grid.offsets) - data.lengths) * data.codes.shape[1]
         kinds = {"frequency": (data.frequency != 1).any(), "sampling": data.sampling is not None}
+        unplaced = 0 if grid.step_of_row is None else int(np.count_nonzero(grid.step_of_row < 0))
         return cls(
             grid.layout.kind,
             data.n_responses,
@@ -55,11 +57,12 @@ class Facts:
             int(lengths.min()),
             int(lengths.max()),
             float((data.frequency * (np.diff(blanks) - trailing)).sum()),
-            0 if grid.step_of_row is None else int(np.count_nonzero(grid.step_of_row < 0)),
+            unplaced - grid.n_history,
             data.one_series,
             [kind for kind, present in kinds.items() if present],
             None if grid.clock is None else grid.clock.describe(),
             _columns_read(grid),
+            grid.n_history,
         )
 
 

@@ -13,7 +13,11 @@ from ..kernels.arrays import Array
 from ..limits import MAX_CATEGORIES
 from ..messages import listing, show, warn
 from .labels import as_number, check_distinct, factorize, loosely, python_value, recode, stray_text
-from .missing_codes import MissingCodes, check_for_codes
+from .missing_codes import MissingCodes, check_for_codes, likely_codes
+
+# A count is told from a scale or from codes by its many values and its thin tail: the top quarter
+# of its range holds few responses. Codes that start above 0 may run further, and leave no holes.
+_MOST_ON_SCALE, _MOST_CODES, _THIN_TAIL = 12, 20, 0.1
 
 
 def declared_categories(categories: Any, items: list[str]) -> list[list[Any] | None]:
@@ -49,7 +53,8 @@ def _not_categorical(item: str, count: str, values: Any) -> ValueError:
     return ValueError(
         f"Item {item!r} has {count} distinct values ({listing(map(show, values[:4]))}, ...), so it "
         "looks like a continuous variable or an id, not a categorical response. Bin it, or list "
-        f"its labels in categories= (at most {MAX_CATEGORIES})."
+        f"its labels in categories= (at most {MAX_CATEGORIES}). To model it as a number or a "
+        "count, use HiddenMarkovGLM with family='gaussian' or 'poisson'."
     )
 
 
@@ -69,6 +74,28 @@ def _check_found(item: str, found: list[Any], codes: Array, place: Callable[[Any
         )
     cure = "Make them the same, or list them all in categories= if they do differ."
     check_distinct(f"Item {item!r}", found, loosely, cure)
+
+
+def _check_count(item: str, found: list[Any], codes: Array) -> None:
+    """Warn of labels that look like a count with many values."""
+    if len(found) <= _MOST_ON_SCALE or any(type(label) is not int for label in found):
+        return
+    real = ~np.isin(found, likely_codes(found))
+    values = np.array(found, float)[real]
+    counts = np.bincount(codes[codes >= 0], minlength=len(found))[real]
+    if len(values) <= _MOST_ON_SCALE or (low := values.min()) < 0:
+        return
+    high = values.max()
+    if low > 0 and (len(values) <= _MOST_CODES or high - low < len(values)):
+        return
+    if counts[values > high - (high - low) / 4].sum() < _THIN_TAIL * counts.sum():
+        warn(
+            f"Item {item!r} looks like a count, from {low:.0f} to {high:.0f}, but each of its "
+            f"{len(found)} values will be a category with parameters of its own. Use "
+            "HiddenMarkovGLM with family='poisson' or 'negativebinomial', or list the labels in "
+            "categories= if they are categories.",
+            ValueWarning,
+        )
 
 
 def _check_order(item: str, labels: list[Any], column: Any) -> None:
@@ -150,6 +177,8 @@ def code_item(
     if declared is None:
         if missing_values != []:
             check_for_codes(item, found, codes, declare, f"categories={{{item!r}: {labels}}}")
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            _check_count(item, found, codes)
         if ordinal:
             _check_order(item, labels, column)
     return recode(codes, [position[label] for label in found]), labels

@@ -1,6 +1,6 @@
 """Covariates as the caller gives them: through a formula, or as arrays of numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..data.basis import INTERCEPT, find_basis
 from ..kernels.arrays import Array
 from ..messages import listing, show, warn
-from .formula import FormulaDesign
 from .formula_checks import damaged_cell
 from .keyed import keyed_entries
 from .labels import blank_rows
@@ -29,6 +28,7 @@ class FormulaInput:
     env: patsy.EvalEnvironment
     id_names: list[Any]  # the columns that say whose each row is
     n_rows: int  # of the caller's data, before any subset
+    levels: dict[str, list[Any]] = field(default_factory=dict)  # of lags of categorical items
 
 
 @dataclass
@@ -49,6 +49,11 @@ class ArrayDesign:
         """Each column is a term."""
         return {name: [j] for j, name in enumerate(self.names)}
 
+    @property
+    def offsets(self) -> list[str]:
+        """These columns hold no offsets."""
+        return []
+
     def factors(self) -> set[str]:
         """Arrays have no factors."""
         return set()
@@ -62,7 +67,7 @@ class ArrayDesign:
         """Rows of new covariates, given as numbers, under this design's names."""
         values = as_array(values)
         frame = pd.DataFrame(values.reshape(-1, values.shape[-1] if values.ndim > 1 else 1))
-        return _numeric(name, frame).set_axis(_column_names(name, frame, self), axis=1)
+        return as_numbers(name, frame).set_axis(_column_names(name, frame, self), axis=1)
 
     @classmethod
     def learn(cls, frame: pd.DataFrame) -> "ArrayDesign":
@@ -73,9 +78,6 @@ class ArrayDesign:
             return cls(names[: ones[0]] + names[ones[0] + 1 :], True, int(ones[0]))
         values = np.column_stack([np.nan_to_num(values, posinf=0, neginf=0), np.ones(len(values))])
         return cls(names, not find_basis([*names, INTERCEPT], values).collinear[-1])
-
-
-Recipe = FormulaDesign | ArrayDesign
 
 
 def read_array(
@@ -106,7 +108,7 @@ def read_array(
         if values.ndim not in (1, 2):
             raise ValueError(f"{name} has the shape {values.shape}, which does not fit endog.")
         values = pd.DataFrame(values)
-    frame = _numeric(name, values).set_axis(_column_names(name, values, like), axis=1)
+    frame = as_numbers(name, values).set_axis(_column_names(name, values, like), axis=1)
     owner = owner_of_rows(name, values, layout, responses.groups) if keyed is None else keyed
     if owner is None and responses.reordered:
         cube = frame.to_numpy().reshape(len(layout.outer), -1, frame.shape[1])
@@ -122,7 +124,8 @@ def read_array(
     return (frame if owner is None else frame.iloc[owner]).reset_index(drop=True)
 
 
-def _numeric(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+def as_numbers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame as floats, without its labels."""
     try:
         return pd.DataFrame(frame.to_numpy(float, na_value=np.nan))
     except (TypeError, ValueError) as error:
@@ -149,7 +152,7 @@ def _column_names(name: str, frame: pd.DataFrame, like: ArrayDesign | None) -> l
     if not isinstance(frame.columns, pd.RangeIndex):
         names = [str(column) for column in frame.columns]
     elif like is None:
-        ones = list((_numeric(name, frame).fillna(1) == 1).all())
+        ones = list((as_numbers(name, frame).fillna(1) == 1).all())
         const = ones.index(True) if True in ones else len(ones)
         names = ["const" if j == const else f"x{j + (j < const)}" for j in range(len(ones))]
     else:

@@ -5,15 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..data.basis import ROLES, Basis
 from ..data.sample import Panel, observed_lengths
 from ..kernels.arrays import Array, triple
 from .clock import Clock
-from .covariates import Recipe
 from .designs import Design
 from .grid import Grid
 from .habits import Habits
+from .joint import Recipe
+from .lags import Lag
 
 
 @dataclass
@@ -26,12 +28,14 @@ class Schema:
     bases: dict[str, Basis]
     clock: Clock | None
     missing: str
-    formula: str | None = None
+    formula: str | list[str] | None = None
     columns: dict[str, Any] = field(default_factory=dict)  # names of the id, time, weight columns
-    namespace: dict[str, Any] = field(default_factory=dict)  # what the responses' code refers to
+    namespace: dict[str, Any] = field(default_factory=dict)  # what responses and lags refer to
     missing_values: dict[str, list[Any]] = field(default_factory=dict)  # by item or raw column
     by_position: bool = False  # whether a wide table's labels are ignored
     habits: Habits | None = None  # None if they are not known
+    measures: list[str] = field(default_factory=list)  # "nominal", "ordered", "real" or "count"
+    lags: dict[str, Lag] = field(default_factory=dict)  # by the name of the variable
 
 
 @dataclass
@@ -39,10 +43,14 @@ class Dataset:
     """Responses, weights and covariates on the grid of steps."""
 
     grid: Grid
-    codes: Array  # (steps, items), -1 if missing
+    codes: Array  # (steps, items), -1 if missing; otherwise 0 for a numeric item
     frequency: Array  # (sequences,)
     sampling: Array | None  # (sequences,), with a mean of 1
     designs: dict[str, Design]
+    numbers: Array | None = None  # (steps, items), NaN unless a numeric item has a response
+    # For each lag (sequences, its steps): its source at the occasions up to the last row, or NaN.
+    # So column j is the lag's value j + 1 steps after that row.
+    recent: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @cached_property
     def answered(self) -> Array:

@@ -14,7 +14,7 @@ from .formula import FormulaDesign, Rows, right_side
 from .formula_checks import check_size, check_text, least_columns
 from .labels import distinct_frame_rows
 from .other_rows import RowsInUse, check_other_rows, row_order
-from .terms import is_grouped, is_surely_rowwise
+from .terms import is_grouped, is_surely_rowwise, spelt
 
 _MOST_PROBES = 24
 
@@ -23,7 +23,7 @@ def _copies(formula: str, frequency: Array) -> Array:
     """How many rows each stands for besides itself."""
     if (frequency - 1.0).sum() > MAX_ADDED_STEPS:
         raise ValueError(
-            f"{formula!r} learns from its rows, and the frequency weights stand for over "
+            f"{spelt(formula)!r} learns from its rows, and the frequency weights stand for over "
             f"{MAX_ADDED_STEPS:,} of them. Centre the covariates or set the knots yourself."
         )
     return frequency.astype(np.int64) - 1
@@ -75,11 +75,11 @@ def _is_rowwise(
 
 
 def _checked_design(
-    component: str, formula: str, frame: pd.DataFrame, env: patsy.EvalEnvironment, n_logits: int
+    component: str, formula: str, frame: pd.DataFrame, source: FormulaInput, n_logits: int
 ) -> FormulaDesign:
-    least = least_columns(formula, Rows(frame, learning=True), env)
+    least = least_columns(formula, Rows(frame, learning=True), source.env)
     check_size(component, least, n_logits, len(frame))
-    recipe = FormulaDesign.learn(formula, frame, env)
+    recipe = FormulaDesign.learn(formula, frame, source.env, source.levels)
     check_size(component, len(recipe.names), n_logits, len(frame))
     return recipe
 
@@ -97,7 +97,7 @@ def learn_formula(
     for code in codes:
         if not is_surely_rowwise(code, list(frame), env):
             try:
-                trial = _checked_design(component, code, frame, env, n_logits)
+                trial = _checked_design(component, code, frame, source, n_logits)
                 matrix = trial.matrix(frame)
             except (patsy.PatsyError, ValueError):
                 row_order([code], source, used)  # names the cause, if it is rows from outside
@@ -113,11 +113,11 @@ def learn_formula(
     if not rowwise:
         used, kind = used.take(order), np.argsort(order)
         sample = frame = used.frame
-    recipe = _checked_design(component, formula, sample, env, n_logits)
+    recipe = _checked_design(component, formula, sample, source, n_logits)
     weighted = (used.frequency > 1).any() and not (used.frequency % 1).any()
     if (recipe.has_state or not rowwise) and (weighted or len(sample) < len(frame)):
         everything = _repeated(source, used, any(map(is_grouped, codes))) if weighted else frame
-        recipe = FormulaDesign.learn(formula, everything, env)
+        recipe = FormulaDesign.learn(formula, everything, env, source.levels)
         sample = sample if rowwise else everything
     matrix = recipe.matrix(sample)[: len(frame)]
     recipe.rowwise = rowwise

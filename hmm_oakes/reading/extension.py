@@ -8,12 +8,12 @@ import pandas as pd
 from ..data.sample import offsets_of, run_steps
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
-from .covariates import Recipe
 from .dataset import Dataset, Schema
 from .designs import Design, optional_rows
 from .grid import Grid
 from .labels import distinct_frame_rows
 from .regularities import standing_for
+from .terms import spelt
 
 
 class UnknownCovariate(ValueError):
@@ -37,24 +37,49 @@ def _told(column: pd.Series, source: Array, grid: Grid, carried: bool) -> Array:
     return np.append(source, -1)[entry]
 
 
+def _lag_at(
+    name: str, column: pd.Series, steps: Array, old: Dataset, new: Dataset, schema: Schema
+) -> pd.Series:
+    """A lag at some steps of the ``new`` data, or NaN. ``column`` has it on the ``old`` steps."""
+    lag, whose = schema.lags[name], new.grid.sequence_of(steps)
+    position = steps - new.grid.offsets[whose]
+    ahead = position - np.diff(old.grid.offsets)[whose]
+    pool = [column, *(own for _, own in old.recent[name].items())]
+    entry = np.where(ahead < lag.steps, len(column) + ahead * len(old.lengths) + whose, -1)
+    entry = np.where(ahead < 0, old.grid.offsets[whose] + position, entry)
+    if lag.item is not None and (labels := schema.categories[lag.item]):
+        added = position - lag.steps >= old.lengths[whose]
+        entry[added] = new.codes[steps[added] - lag.steps, lag.item]
+        entry[added] += sum(map(len, pool))
+        pool.append(lag.values(labels))
+    values = np.concatenate([*(own.to_numpy(object) for own in pool), [np.nan]])
+    return pd.Series(values[entry]).astype(column.dtype if column.dtype == "category" else object)
+
+
 def _extended_design(
-    design: Design, recipe: Recipe, source: Array, needed: Array, grid: Grid, carried: bool
+    role: str, old: Dataset, new: Dataset, schema: Schema, source: Array, needed: Array
 ) -> Design:
     """A design on the longer grid. Its distinct rows start with those that it had."""
+    design, recipe, carried = old.designs[role], schema.recipes[role], schema.missing == "ffill"
     assert design.codes is not None and design.frame is not None
     codes = np.append(design.codes, np.int32(-1))[source]
-    steps = np.flatnonzero(needed & (codes < 0))
+    steps = np.flatnonzero(needed & ((codes < 0) | bool(schema.lags.keys() & set(design.frame))))
     if not len(steps):
         return Design(design.matrix, codes)
     frame = pd.DataFrame(index=range(len(steps)))
     for name, column in design.frame.items():
-        if (told := _told(column, source, grid, carried)[steps]).min() < 0:
+        if name in schema.lags:
+            frame[name] = _lag_at(name, column, steps, old, new, schema)
+        else:
+            frame[name] = column.reindex(_told(column, source, new.grid, carried)[steps]).array
+        if frame[name].isna().any():
             raise UnknownCovariate(f"the covariate {name!r}")
-        frame[name] = column.iloc[told].reset_index(drop=True)
     kind, first = distinct_frame_rows(frame)
     rows = optional_rows(recipe, frame.iloc[first]) if getattr(recipe, "rowwise", True) else None
     if rows is None or not np.isfinite(rows).all():
-        raise UnknownCovariate(f"a term of {getattr(recipe, 'formula', recipe.names)!r}")
+        raise UnknownCovariate(
+            f"a term of {spelt(str(getattr(recipe, 'formula', recipe.names)))!r}"
+        )
     matrix = np.vstack([design.matrix, rows]) + 0.0
     merged, first = distinct_rows(matrix)
     codes[steps] = merged[len(design.matrix) + kind]
@@ -65,7 +90,8 @@ def extended(data: Dataset, schema: Schema, lengths: Array, responses: Array) ->
     """The data in which each sequence goes on to ``lengths``, with its row of ``responses``.
 
     Rows and tails stay. A covariate is known at a new step if it changes within no sequence, or
-    differs within no period, or is to be carried forward.
+    differs within no period, or is to be carried forward. A lag follows its source. Numeric
+    items are missing at the new steps.
     """
     old = data.grid
     spans, added = np.diff(old.offsets), lengths - data.lengths
@@ -80,10 +106,11 @@ def extended(data: Dataset, schema: Schema, lengths: Array, responses: Array) ->
     codes = data.codes[source]
     codes[source < 0] = -1
     codes[needed] = responses.repeat(added, axis=0)
-    designs = dict(data.designs)
+    new = Dataset(grid, codes, data.frequency, data.sampling, dict(data.designs))
+    if data.numbers is not None:
+        new.numbers = np.where((source >= 0)[:, None], data.numbers[source], np.nan)
+        codes[np.outer(needed, [not labels for labels in schema.categories])] = -1
     for role in ("emission", "transition"):
-        if designs[role].codes is not None:
-            designs[role] = _extended_design(
-                designs[role], schema.recipes[role], source, needed, grid, schema.missing == "ffill"
-            )
-    return Dataset(grid, codes, data.frequency, data.sampling, designs)
+        if data.designs[role].codes is not None:
+            new.designs[role] = _extended_design(role, data, new, schema, source, needed)
+    return new

@@ -9,7 +9,7 @@ import patsy
 
 from ..kernels.arrays import Array
 from ..messages import listing, show
-from .terms import coded_column, names_in, parse
+from .terms import LAGGED, bare_column, coded_column, names_in, parse, spelt
 
 _KEEP_NAN = patsy.NAAction(NA_types=[])
 _SAME = 1e-6
@@ -20,10 +20,12 @@ class Rows(dict[str, pd.Series]):
 
     A categorical keeps its order and all its levels, on which comparisons and codes depend. But
     where it is a factor by itself, only the levels in use may become columns; ``levelled`` holds
-    it in the form for that.
+    it in the form for that. A variable in ``levels`` has all of those, in use or not.
     """
 
-    def __init__(self, frame: pd.DataFrame, learning: bool) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, learning: bool, levels: dict[str, list[Any]] | None = None
+    ) -> None:
         self.levelled: dict[str, pd.Series] = {}
         for name, column in frame.reset_index(drop=True).items():
             if isinstance(column.dtype, pd.CategoricalDtype):
@@ -38,17 +40,34 @@ class Rows(dict[str, pd.Series]):
                 numeric = kind in ("floating", "mixed-integer-float", "decimal")
                 column = column.astype(float if numeric else dtype)
             self[name] = column
+            if levels and name in levels:
+                self.levelled[name] = column.astype(object).astype(
+                    pd.CategoricalDtype(levels[name])
+                )
+
+
+def _with_lags(data: dict[str, Any]) -> dict[str, Any]:
+    return {**data, LAGGED: data.__getitem__}
 
 
 class Factor(patsy.EvalFactor):
     """A factor that is evaluated on `Rows`."""
 
+    def name(self) -> str:
+        """The code as the caller wrote it."""
+        return spelt(self.code)
+
+    def memorize_chunk(self, state: dict[str, Any], which_pass: int, data: Rows) -> None:
+        """Let the factor's transforms learn from rows."""
+        super().memorize_chunk(state, which_pass, _with_lags(data))
+
     def eval(self, memorize_state: dict[str, Any], data: Rows) -> Any:
         """The factor's value at each row."""
-        name = coded_column(self.code)
-        own = {**data, name: data.levelled[name]} if name in data.levelled else data
+        name, own = coded_column(self.code), dict(data)
+        if name in data.levelled and (data[name].dtype.kind == "O" or not bare_column(self.code)):
+            own[name] = data.levelled[name]
         with np.errstate(all="ignore"):  # the row that is not finite is named later
-            return super().eval(memorize_state, own)
+            return super().eval(memorize_state, _with_lags(own))
 
 
 def right_side(formula: str) -> list[patsy.Term]:
@@ -57,7 +76,7 @@ def right_side(formula: str) -> list[patsy.Term]:
     return [patsy.Term([Factor(own.code, own.origin) for own in term.factors]) for term in terms]
 
 
-def _as_learnt(name: str, column: pd.Series, dtype: pd.CategoricalDtype) -> pd.Series:
+def as_learnt(name: str, column: pd.Series, dtype: pd.CategoricalDtype) -> pd.Series:
     """Values, however they are held, in the categorical dtype that the fit saw."""
     which, values = pd.factorize(column)
     codes = dtype.categories.get_indexer(values.astype(object))
@@ -83,12 +102,21 @@ class FormulaDesign:
     witness: tuple[pd.DataFrame, Array] | None = None  # of a loaded fit: rows, and their design
 
     @classmethod
-    def learn(cls, formula: str, frame: pd.DataFrame, env: Any) -> "FormulaDesign":
+    def learn(
+        cls, formula: str, frame: pd.DataFrame, env: Any, levels: dict[str, list[Any]] | None = None
+    ) -> "FormulaDesign":
         """Fix a design on complete rows."""
-        terms, rows = right_side(formula), Rows(frame, learning=True)
+        terms, rows = right_side(formula), Rows(frame, True, levels)
         info = patsy.design_matrix_builders([terms], lambda: iter([rows]), env, _KEEP_NAN)[0]
-        dtypes = {name: frame[name].dtype for name in rows.levelled}
+        dtypes = {
+            name: frame[name].dtype for name in rows.levelled if frame[name].dtype == "category"
+        }
         return cls(formula, list(frame.columns), info, True, dtypes)
+
+    @property
+    def offsets(self) -> list[str]:
+        """A formula has no offsets."""
+        return []
 
     @property
     def has_state(self) -> bool:
@@ -127,8 +155,9 @@ class FormulaDesign:
             return
         if not np.allclose(found, fitted, _SAME, _SAME**2 * np.abs(fitted).max(axis=0)):
             raise ValueError(
-                f"{self.formula!r} no longer gives the values that were fitted, so a function that "
-                "it uses has changed since the fit was saved. Define it as it was then."
+                f"{spelt(self.formula)!r} no longer gives the values that were fitted, so a "
+                "function that it uses has changed since the fit was saved. Define it as it was "
+                "then."
             )
         self.witness = None
 
@@ -136,8 +165,9 @@ class FormulaDesign:
         """The design at complete rows of raw covariates."""
         if not self.rowwise:
             raise ValueError(
-                f"In {self.formula!r} a row's value depends on the other rows, so it has none at "
-                "new covariates. Use center() or standardize(), or compute the column beforehand."
+                f"In {spelt(self.formula)!r} a row's value depends on the other rows, so it has "
+                "none at new covariates. Use center() or standardize(), or compute the column "
+                "beforehand."
             )
         self._check_witness()
         return self._evaluate(frame)
@@ -148,11 +178,13 @@ class FormulaDesign:
         frame = frame[self.variables].copy(deep=False)
         for name, column in frame.items():
             if name in self.dtypes:
-                frame[name] = _as_learnt(name, column, self.dtypes[name])
+                frame[name] = as_learnt(name, column, self.dtypes[name])
             elif isinstance(column.dtype, pd.CategoricalDtype):
                 frame[name] = column.astype(object)
         try:
             rows = Rows(frame, learning=False)
             return np.asarray(patsy.build_design_matrices([self.info], rows, _KEEP_NAN)[0])
         except patsy.PatsyError as error:
-            raise ValueError(f"Cannot evaluate {self.formula!r} on these rows: {error}") from error
+            raise ValueError(
+                f"Cannot evaluate {spelt(self.formula)!r} on these rows: {error}"
+            ) from error

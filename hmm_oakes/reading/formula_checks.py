@@ -13,7 +13,7 @@ from ..limits import MAX_DESIGN_CELLS, MAX_PARAMS
 from ..messages import listing, show, warn
 from .formula import Rows, right_side
 from .labels import as_number, check_distinct, is_blank, loosely, spells_number, stray_text
-from .terms import bare_column, ranked_as_text, spline_columns
+from .terms import bare_column, ranked_as_text, spelt, spline_columns
 
 
 def check_size(component: str, n_columns: int, n_logits: int, n_rows: int) -> None:
@@ -47,7 +47,7 @@ def _width(factor: patsy.EvalFactor, rows: Rows, env: patsy.EvalEnvironment) -> 
     levels = len(pd.unique(np.ravel(values)))
     if levels > MAX_PARAMS:
         raise ValueError(
-            f"The factor {factor.code!r} has {levels:,} levels, but a model may have at most "
+            f"The factor {factor.name()!r} has {levels:,} levels, but a model may have at most "
             f"{MAX_PARAMS:,} parameters."
         )
     return 1 if getattr(value, "contrast", None) is not None else max(levels - 1, 1)
@@ -83,9 +83,9 @@ def check_comparisons(code: str, columns: Mapping[str, pd.Series]) -> None:
         levels = sorted(map(str, column.dropna().unique()))
         if any(len(level) > 1 and not any(map(str.isdigit, level)) for level in levels):
             warn(
-                f"{code} compares {name!r} by the alphabet ({listing(map(show, levels), 6)}). Give "
-                f"it its order, with pd.Categorical(data[{name!r}], levels, ordered=True) or a "
-                "polars Enum.",
+                f"{spelt(code)} compares {name!r} by the alphabet "
+                f"({listing(map(show, levels), 6)}). Give it its order, with "
+                f"pd.Categorical(data[{name!r}], levels, ordered=True) or a polars Enum.",
                 ValueWarning,
             )
 

@@ -1,6 +1,6 @@
 """Reading a long data frame through formulas."""
 
-import builtins
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,46 +9,28 @@ import patsy
 
 from ..kernels.arrays import Array
 from ..messages import show
-from .covariates import FormulaInput
 from .dataset import Dataset, Schema
 from .door import plain
+from .history import LagInput
 from .labels import blank_rows
 from .layout import as_array, check_aligned
-from .left_side import evaluate_responses, no_such_column
+from .left_side import evaluate_responses
+from .numeric import NUMERIC
+from .offsets import OFFSETS, Column
 from .panels import check_one_series, from_index, joint_ids, telling_column
 from .placing import RepeatedTime
 from .reader import read_data
-from .terms import names_in, parse
+from .right_sides import (
+    codes_of,
+    column_of,
+    columns_in,
+    known_right_sides,
+    read_items,
+    read_right_sides,
+)
+from .terms import names_in
 
 KEYS = ("groups", "time", "freq_weights", "sampling_weights")
-
-
-def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
-    """A column by name, with a helpful error."""
-    if name not in frame.columns:
-        raise no_such_column(name, frame)
-    if frame[name].ndim > 1:
-        raise ValueError(f"The data have several columns called {show(name)}.")
-    return frame[name]
-
-
-def _variables(terms: list[patsy.Term], frame: pd.DataFrame, env: Any) -> list[str]:
-    """The columns that terms use. Outside arrays with a value for each row become columns."""
-    used = []
-    codes = [factor.code for term in terms for factor in term.factors]
-    for code in codes:
-        for name in names_in(code):
-            value = None if name in frame.columns else plain(env.namespace.get(name), frame.index)
-            if name in frame.columns:
-                used.append(column_of(frame, name).name)
-            elif isinstance(value, (np.ndarray, pd.Series)) and value.shape == (len(frame),):
-                check_aligned(name, value, frame.index)
-                frame[name] = value.array if isinstance(value, pd.Series) else value
-                used.append(name)
-            elif name not in env.namespace or code == name:
-                if code == name or not (hasattr(patsy.builtins, name) or hasattr(builtins, name)):
-                    raise no_such_column(name, frame)
-    return list(dict.fromkeys(used))
 
 
 def _is_named(key: str, value: Any, frame: pd.DataFrame) -> bool:
@@ -90,6 +72,17 @@ def _take(value: Any, rows: Array, n_rows: int) -> Any:
     return value.iloc[rows] if isinstance(value, pd.Series) else value[rows]
 
 
+def _offset(kind: str, given: Any, frame: pd.DataFrame, rows: Array | slice) -> Any:
+    """An offset or exposure on the rows of a subset, with names replaced by their columns."""
+    if isinstance(given, Mapping):
+        return {item: _offset(kind, own, frame, rows) for item, own in given.items()}
+    if isinstance(given, str):
+        return Column(given, column_of(frame, given).iloc[rows])
+    if given is None or np.isscalar(given) or isinstance(rows, slice):
+        return given
+    return _take(key_column(kind, given, frame), rows, len(frame))
+
+
 def _with_remedy(
     error: RepeatedTime, frame: pd.DataFrame, groups: Any, time: Any, id_names: list[Any]
 ) -> ValueError:
@@ -105,42 +98,39 @@ def _with_remedy(
 
 
 def read_frame(
-    formula: str,
+    formula: str | list[str],
     frame: pd.DataFrame,
-    formulas: dict[str, str | None],
+    formulas: dict[str, Any],
     keys: dict[str, Any],
     env: patsy.EvalEnvironment,
     subset: Any = None,
     like: Schema | None = None,
     missing_values: Any = None,
+    measure: Callable[[str], str] = lambda item: "nominal",
     **options: Any,
 ) -> tuple[Schema, Dataset]:
     """Check and code a plain long frame. ``keys`` holds column names or values for KEYS."""
-    frame, left = frame.copy(deep=False), parse("formula", formula).lhs_termlist
+    frame, (left, by_item) = frame.copy(deep=False), read_items(formula)
+    if like is not None:
+        measure = dict(zip(like.items, like.measures, strict=True)).__getitem__
     named = {key: value for key, value in keys.items() if _is_named(key, value, frame)}
     values = {key: key_column(key, keys.get(key), frame) for key in KEYS}
     ids = named.get("groups", [])
     id_names = [ids] if np.isscalar(ids) else list(ids)
-    responses = _variables(left, frame, env)
+    responses = columns_in(codes_of(left), frame, env)
     earlier = None if like is None else like.missing_values
-    endog, codes = evaluate_responses(left, frame, env, missing_values, earlier)
-    covariates = {}
-    for role, text in {"emission": formula, **formulas}.items():
-        if like is not None:
-            names = like.recipes[role].variables if role in like.recipes else None
-        elif text is None:
-            names = None
-        else:
-            terms = parse(role, text)
-            if role != "emission" and terms.lhs_termlist:
-                raise ValueError(f"{role}={text!r} must have nothing on the left of '~'.")
-            constant = terms.rhs_termlist == [patsy.INTERCEPT]
-            names = None if constant else _variables(terms.rhs_termlist, frame, env)
-        if names is not None:
-            own = pd.DataFrame(
-                {name: column_of(frame, name).array for name in names}, range(len(frame))
-            )
-            covariates[role] = FormulaInput(text or "", own, env, id_names, len(frame))
+    endog, codes = evaluate_responses(left, frame, env, missing_values, earlier, measure)
+    if like is None:
+        covariates, lags = read_right_sides(by_item, formulas, frame, env, id_names)
+        used = codes_of(left) + [lag.source for lag in lags.values()]
+        outside = {name for code in used for name in names_in(code)} - set(frame)
+        namespace = {name: env.namespace[name] for name in outside if name in env.namespace}
+        for lag in lags.values():
+            lag.namespace = namespace
+    else:
+        covariates, lags = known_right_sides(like, frame), like.lags
+    lagged = [name for lag in lags.values() if lag.item is None for name in lag.columns]
+    past = pd.DataFrame({name: column_of(frame, name).array for name in lagged}, range(len(frame)))
     groups, time = from_index(frame.index, values["groups"], values["time"])
     rows = slice(None) if subset is None else _subset_rows(subset, frame)
     if like is None and groups is None and time is None:
@@ -156,9 +146,17 @@ def read_frame(
         values = {key: _take(value, rows, len(frame)) for key, value in values.items()}
         endog = endog.iloc[rows]
         for source in covariates.values():
-            source.frame = source.frame.iloc[rows]
+            source.frame = source.frame.iloc[rows].copy()
+    options |= {kind: _offset(kind, options.get(kind), frame, rows) for kind in OFFSETS}
+    options |= {"lags": LagInput(lags, past.iloc[rows]), "measure": measure}
     time_name = getattr(time, "name", None)
-    options["missing_values"] = {name: own for name, own in codes.items() if name in endog}
+    # A computed number has had its codes checked in the columns that it comes from.
+    computed = {
+        item: list[Any]() for item in endog if item not in frame and measure(item) in NUMERIC
+    }
+    options["missing_values"] = computed | {
+        name: own for name, own in codes.items() if name in endog
+    }
     try:
         schema, dataset = read_data(
             endog, covariates, **values, **options, time_name=time_name, long=True, like=like
@@ -168,7 +166,6 @@ def read_frame(
         others = frame.iloc[rows].drop(columns=responses)
         raise _with_remedy(error, others, *keys_in_use, id_names) from None
     if like is None:
-        schema.formula, schema.columns, schema.missing_values = formula, named, codes
-        outside = {name for term in left for name in names_in(term.factors[0].code)} - set(frame)
-        schema.namespace = {name: env.namespace[name] for name in outside if name in env.namespace}
+        schema.formula = formula if isinstance(formula, str) else list(formula)
+        schema.columns, schema.missing_values, schema.namespace = named, codes, namespace
     return schema, dataset

@@ -1,11 +1,12 @@
 """The grid of sequences and equally spaced steps on which the caller's rows lie."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.sample import offsets_of
 from ..kernels.arrays import Array
 from ..messages import show
 from .clock import Clock
@@ -24,6 +25,8 @@ class Grid:
     first_tick: Array | None = None  # (sequences,)
     lenient: bool = False  # whether the order of the times means something by itself
     doubt: str = ""  # a warning about the spacing, due if the grid is kept
+    skipped: int = 0  # steps before each sequence's first, which serve only as history for lags
+    n_history: int = 0  # the rows at those steps
 
     @property
     def n_steps(self) -> int:
@@ -65,7 +68,7 @@ class Grid:
     def ticks(self, sequences: Array, positions: Array) -> Array:
         """The time of places in sequences, on the clock's scale or else counted from 0."""
         if self.clock is None or self.first_tick is None:
-            return positions
+            return positions + self.skipped
         return self.first_tick[sequences] + positions * self.clock.step
 
     def periods(self, written: bool = False) -> tuple[Array, pd.Index]:
@@ -86,6 +89,22 @@ class Grid:
             labels = pd.Index(distinct) if self.layout.inner is None else self.layout.inner
         return codes, labels.to_flat_index().rename("time")
 
+    def after(self, skipped: int) -> "Grid":
+        """The grid without the first steps of each sequence, and those that have no more."""
+        spans, kept = np.diff(self.offsets) - skipped, self.positions() >= skipped
+        long, first = spans > 0, self.first_tick
+        if self.clock is not None and first is not None:
+            first = first[long] + skipped * self.clock.step
+        return replace(
+            self,
+            offsets=offsets_of(spans[long]),
+            ids=self.ids[long],
+            step_of_row=self.to_rows(np.where(kept, np.cumsum(kept) - 1, -1), -1),
+            first_tick=first,
+            skipped=skipped,
+            n_history=int(np.count_nonzero(self.row_of_step()[~kept] >= 0)),
+        )
+
     def place(self, step: int) -> str:
         """A step in the caller's terms, for messages."""
         sequence = int(self.sequence_of(step))
@@ -93,7 +112,7 @@ class Grid:
         rows = np.flatnonzero(self.step_of_row == step) if self.step_of_row is not None else [step]
         if self.layout.offsets is not None and len(rows):
             return self.layout.place(rows[0])
-        occasion: Any = position
+        occasion: Any = position + self.skipped
         if self.clock is not None:
             occasion = self.clock.label(self.ticks(np.array([sequence]), np.array([position])))[0]
         where = self.layout.place(rows[0]) if len(rows) else "a gap with no row"

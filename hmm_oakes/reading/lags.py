@@ -1,51 +1,69 @@
-"""Covariates that are earlier responses in disguise."""
+"""A variable that is the value of some code a few steps earlier in the same sequence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ValueWarning
+import patsy
 
-from ..kernels.arrays import Array
-from ..messages import warn
-from .grid import Grid
-from .regularities import standing_for
+from .formula import Rows, as_learnt
+from .labels import blank_rows
 
-_LAGS = (1, 2, 3)
-# A likeness is no accident once so many occasions differ from the covariate's commonest value.
-_TELLING = 8
-_FIRST_LOOK = 2_000  # steps, which rule out nearly every covariate
-
-UNKNOWN_LAG = (
-    "It repeats an earlier response, which no other occasion can stand in for. Drop the first rows "
-    "of each sequence, which have no response before them. After a missing response, give it a "
-    "level of its own that means unknown."
-)
+RESPONSE = "_response_"  # stands for the item in the code of a lag
 
 
-def _repeats(values: Array, codes: Array, positions: Array, lag: int, least: int) -> bool:
-    """Whether coded values are a function of the codes ``lag`` steps before."""
-    steps = np.flatnonzero((positions >= lag) & (values >= 0))
-    steps = steps[codes[steps - lag] >= 0]
-    own, earlier = values[steps], codes[steps - lag]
-    if standing_for(own, earlier, int(codes.max()) + 1) is None:
-        return False
-    return bool(len(own) - np.bincount(own, minlength=1).max() >= least)
+@dataclass
+class Lag:
+    """One call of ``lag()``."""
 
+    source: str  # the code inside, as written
+    steps: int
+    item: int | None  # the item of whose response the source is a function
+    code: str  # the source, with RESPONSE for that item
+    columns: list[str]  # that the code uses
+    dtypes: dict[str, pd.CategoricalDtype] = field(default_factory=dict)  # of the categoricals
+    namespace: Mapping[str, Any] = field(default_factory=dict)  # what else the code refers to
 
-def is_lagged_response(column: pd.Series, codes: Array, grid: Grid) -> bool:
-    """Whether a covariate on the steps is decided by an item's response a few steps before."""
-    values, positions, top = pd.factorize(column)[0], grid.positions(), slice(_FIRST_LOOK)
-    return any(
-        _repeats(values[top], item[top], positions[top], lag, 0)
-        and _repeats(values, item, positions, lag, _TELLING)
-        for item in codes.T
-        for lag in _LAGS
-    )
+    def values(self, responses: Any) -> pd.Series:
+        """The variable, ``steps`` after these labels or numbers of its item. NaN stays NaN."""
+        return self.evaluate(pd.DataFrame({RESPONSE: responses}))
 
+    def evaluate(self, frame: pd.DataFrame) -> pd.Series:
+        """The source at each row of its columns, and NaN where any of those is missing."""
+        frame = frame[self.columns].reset_index(drop=True)
+        complete = ~np.any([blank_rows(column) for _, column in frame.items()], axis=0)
+        rows = Rows(frame[complete], learning=False)
+        for name, dtype in self.dtypes.items():
+            rows[name] = as_learnt(self.source, rows[name], dtype)
+        scope = patsy.EvalEnvironment([self.namespace, vars(patsy.builtins)])
+        try:
+            with np.errstate(all="ignore"):  # the row that is not finite is named later
+                value = scope.eval(self.code, inner_namespace=rows)
+        except (TypeError, AttributeError) as error:
+            raise ValueError(f"Cannot evaluate {self.source!r} inside lag(): {error}") from error
+        if np.shape(value) != (np.count_nonzero(complete),):
+            raise ValueError(
+                f"Inside lag(), {self.source!r} must give one value for each row. Put C() and "
+                "splines outside, as in C(lag(x))."
+            )
+        value = pd.Series(value).set_axis(frame.index[complete]).rename(None)
+        return value.reindex(frame.index)
 
-def warn_of_filled_lag(name: str, policy: str) -> None:
-    """Say that a policy for missing covariates has made up an earlier response."""
-    warn(
-        f"missing={policy!r} fills the covariate {name!r}, which biases the fit: a response may "
-        f"come to predict itself. {UNKNOWN_LAG}",
-        ValueWarning,
-    )
+    def check_rowwise(self, frame: pd.DataFrame) -> None:
+        """Refuse a source whose value at one of these complete rows depends on the others."""
+        if not (n := len(frame)) or self.code in self.columns:
+            return
+        whole = self.evaluate(frame)
+        for rows in (np.arange(n)[: n // 2 - 1 : -1], [0], [n // 2], [n - 1]):
+            one, two = self.evaluate(frame.iloc[rows]), whole.iloc[rows]
+            if {one.dtype.kind, two.dtype.kind} <= set("iuf"):
+                same = np.allclose(one, two, 1e-9, 0, equal_nan=True)
+            else:
+                same = np.array_equal(one.to_numpy(str), two.to_numpy(str))
+            if not same:
+                raise ValueError(
+                    f"Inside lag(), the value of {self.source!r} at a row depends on other rows. "
+                    "Put that part outside, as in center(lag(x)), or compute the column beforehand."
+                )

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,12 +13,14 @@ import patsy
 from ..kernels.arrays import Array
 from ..limits import MAX_CATEGORIES
 from ..messages import listing, show
-from .formula_checks import check_comparisons
+from .formula_checks import check_comparisons, damaged_cell
 from .labels import blank_rows, factorize, loosely, python_value
 from .missing_codes import MissingCodes, check_for_codes, declaring, read_missing_values
-from .terms import names_in
+from .numeric import NUMERIC, check_for_stray_codes
+from .terms import is_surely_rowwise, names_in
 
 _HANDLES_NAN = re.compile(r"\b(fillna|isna|isnan|isnull|notna|notnull|nan_to_num|combine_first)\b")
+_MAKES_NAN = re.compile(r"\b(where|nan|NA)\b")
 
 
 def no_such_column(name: Any, data: pd.DataFrame) -> ValueError:
@@ -36,7 +38,7 @@ def no_such_column(name: Any, data: pd.DataFrame) -> ValueError:
     )
 
 
-def _item_code(term: patsy.Term) -> str:
+def item_code(term: patsy.Term) -> str:
     """A response's code, without a ``C`` or ``Q`` around it."""
     code = term.factors[0].code
     node = ast.parse(code, mode="eval").body
@@ -52,10 +54,25 @@ def _without_codes(column: pd.Series, codes: list[Any] | None) -> tuple[pd.Serie
     is_missing = MissingCodes(codes)
     if not codes and column.dtype.kind != "O":
         return column, blank_rows(column)
+    if column.dtype.kind in "iuf":
+        coded = is_missing.among_numbers(column)
+        return column.mask(coded) if coded.any() else column, coded | blank_rows(column)
     which, values = pd.factorize(column)
     blank = np.array([*map(is_missing, values), True])[which]
     is_missing.report_stata(str(column.name))
     return (column.mask(blank).infer_objects() if blank[which >= 0].any() else column), blank
+
+
+def _check_numbers(code: str, sources: dict[str, pd.Series]) -> None:
+    """Name the cell of text on which a numeric response may have failed."""
+    for name, column in sources.items():
+        if column.dtype.kind == "O":
+            row = damaged_cell(column)
+            raise ValueError(
+                f"The response {code!r} needs numbers, but {name!r} has {show(column.iloc[row])} "
+                f"at row {show(column.index[row])}. Mend the column, so that pandas.to_numeric "
+                "takes it."
+            )
 
 
 def _computed(
@@ -64,6 +81,7 @@ def _computed(
     env: patsy.EvalEnvironment,
     missing_values: dict[str, list[Any]],
     names: list[str],
+    numeric: bool,
 ) -> Any:
     """A response such as ``I(y > 2)``, which is missing where a column that it uses is."""
     sources, blank = {}, np.zeros(len(data), bool)
@@ -74,23 +92,35 @@ def _computed(
     check_comparisons(code, sources)
     try:
         scope = env.with_outer_namespace(vars(patsy.builtins))
-        value = scope.eval(code, inner_namespace=sources)
+        with np.errstate(all="ignore" if numeric else None):  # the row is named later
+            value = scope.eval(code, inner_namespace=sources)
     except NameError as error:
         raise no_such_column(error.name, data) from None
+    except (TypeError, AttributeError):
+        _check_numbers(code, sources if numeric else {})
+        raise
     if np.shape(value) != (len(data),):
         raise ValueError(f"The response {code!r} must give one value for each row of the data.")
     value = pd.Series(value.array if isinstance(value, pd.Series) else value)
+    if numeric and value.dtype.kind == "f" and not _MAKES_NAN.search(code):
+        if is_surely_rowwise(code, list(sources), env):
+            # The logarithm of a negative number must not pass for a missing response.
+            value = value.mask(value.isna() & ~blank, np.inf)
     # A comparison turns NaN into False, which would pass for an answer.
     if blank.any() and not _HANDLES_NAN.search(code):
         value = (value.astype(object) if value.dtype.kind == "b" else value).mask(blank)
     for name, column in sources.items():
-        if missing_values.get(name) != []:
-            which, found = factorize(column[value.notna().to_numpy()], MAX_CATEGORIES)
-            labels = [python_value(label) for label in found]
-            if len(labels) <= MAX_CATEGORIES:
-                declare = partial(declaring, missing_values, names, name)
-                keep = f"missing_values={missing_values | {name: []}}"
-                check_for_codes(name, labels, which, declare, keep)
+        if missing_values.get(name) == []:
+            continue
+        counted = column[value.notna().to_numpy()]
+        declare = partial(declaring, missing_values, names, name)
+        keep = f"missing_values={missing_values | {name: []}}"
+        if numeric and column.dtype.kind in "iuf":
+            check_for_stray_codes(name, counted.to_numpy(float, na_value=np.nan), declare, keep)
+            continue
+        which, found = factorize(counted, MAX_CATEGORIES)
+        if len(found) <= MAX_CATEGORIES:
+            check_for_codes(name, list(map(python_value, found)), which, declare, keep)
     return value.array
 
 
@@ -100,16 +130,15 @@ def evaluate_responses(
     env: patsy.EvalEnvironment,
     missing_values: Any,
     earlier: dict[str, list[Any]] | None,
+    measure: Callable[[str], str],
 ) -> tuple[pd.DataFrame, dict[str, list[Any]]]:
     """A column for each item, and the missing codes of the data's columns that the items use.
 
     ``earlier`` holds those codes of a fitted model, if these are new data for it.
     """
-    if not terms or any(len(term.factors) != 1 for term in terms):
-        raise ValueError("The formula needs its responses on the left, joined by +: 'a + b ~ 1'.")
     uses = {
         code: [code] if code in data.columns else [n for n in names_in(code) if n in data.columns]
-        for code in map(_item_code, terms)
+        for code in map(item_code, terms)
     }
     if isinstance(missing_values, Mapping):  # a computed item's codes are those of its columns
         missing_values = {
@@ -118,7 +147,9 @@ def evaluate_responses(
     names = list(dict.fromkeys(name for own in uses.values() for name in own))
     codes = read_missing_values(missing_values, names, earlier or {})
     columns = {
-        code: data[code].array if code in data.columns else _computed(code, data, env, codes, names)
+        code: data[code].array
+        if code in data.columns
+        else _computed(code, data, env, codes, names, measure(code) in NUMERIC)
         for code in uses
     }
     return pd.DataFrame(columns, index=data.index, copy=False), codes

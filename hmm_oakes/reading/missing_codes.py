@@ -72,6 +72,13 @@ class MissingCodes:
             self._undeclared.add(str(label))
         return is_blank(label)
 
+    def among_numbers(self, column: pd.Series) -> Array:
+        """Which values of a numeric column are codes."""
+        codes = np.array([key for key in self.keys if isinstance(key, float)])
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
+            return np.isin(column.to_numpy(), codes.astype(column.dtype))
+        return np.isin(column.to_numpy(float, na_value=np.nan), codes)
+
     def report_stata(self, name: str) -> None:
         """Say that Stata's codes, which the caller went out of their way to keep, are missing."""
         if codes := sorted(self._undeclared):

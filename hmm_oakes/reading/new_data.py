@@ -12,6 +12,7 @@ from .dataset import Dataset, Schema
 from .door import as_frame, plain
 from .frames import KEYS, read_frame
 from .headers import one_wave, read_header
+from .offsets import OFFSETS
 from .reader import read_data
 from .spacing import UnsuitedClock
 
@@ -39,6 +40,7 @@ def _read_arrays(schema: Schema, layout: str, data: Any, arguments: dict[str, An
 
 def _read(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
     allowed = [*KEYS, "missing_values", *(ARGUMENTS.values() if schema.formula is None else [])]
+    allowed += OFFSETS if not all(schema.categories) else []
     if unknown := [name for name in arguments if name not in allowed]:
         raise TypeError(f"New data for this model take {listing(allowed)}, not {listing(unknown)}.")
     if schema.formula is None:
@@ -50,6 +52,7 @@ def _read(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> 
         schema.formula, frame, {"initial": None, "transition": None}, keys,
         patsy.EvalEnvironment([schema.namespace]), like=schema, missing=schema.missing,
         missing_values=arguments.get("missing_values"),
+        offset=arguments.get("offset"), exposure=arguments.get("exposure"),
     )[1]  # fmt: skip
     if layout == "long" and "groups" not in arguments and dataset.grid.layout.kind == "series":
         raise ValueError("The model was fitted to a panel, so new data need groups= too.")

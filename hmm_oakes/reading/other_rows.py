@@ -12,7 +12,7 @@ from ..kernels.arrays import Array
 from ..messages import warn
 from .covariates import FormulaInput
 from .formula import FormulaDesign, Rows
-from .terms import is_grouped, outside_parts
+from .terms import is_grouped, outside_parts, spelt
 
 
 @dataclass
@@ -66,8 +66,8 @@ def row_order(codes: list[str], source: FormulaInput, used: RowsInUse) -> Array:
             return order
     code, part = next(iter(met))
     raise ValueError(
-        f"In the term {code!r}, {part} takes its rows from outside the data, so they do not line "
-        "up with the rows in use. Make it a column of the data, and use its name."
+        f"In the term {spelt(code)!r}, {part} takes its rows from outside the data, so they do "
+        "not line up with the rows in use. Make it a column of the data, and use its name."
     )
 
 
@@ -103,9 +103,10 @@ def check_other_rows(
         if is_grouped(code) or (backwards is not None and _differ(values, backwards[::-1])):
             if whole is None or _differ(values[rows >= 0], whole[rows[rows >= 0]]):
                 warn(
-                    f"The term {code!r} sees only the {len(rows):,} rows that the {component} "
-                    f"probabilities use, and has other values on all {len(source.frame):,}. To "
-                    f"have it see them all, or to say which it should, {beforehand}",
+                    f"The term {spelt(code)!r} sees only the {len(rows):,} rows that the "
+                    f"{component} probabilities use, and has other values on all "
+                    f"{len(source.frame):,}. To have it see them all, or to say which it should, "
+                    f"{beforehand}",
                     ValueWarning,
                 )
                 return
@@ -113,8 +114,8 @@ def check_other_rows(
         by_time = _values(term, used.frame)
         if by_time is None or _differ(values, by_time[order]):
             warn(
-                f"The term {code!r} depends on the order of the rows. It sees them as they stand, "
-                "which is not in order of sequence and time. Pass data.sort_values([id, time]), "
-                f"or {beforehand}",
+                f"The term {spelt(code)!r} depends on the order of the rows. It sees them as they "
+                "stand, which is not in order of sequence and time. Pass data.sort_values([id, "
+                f"time]), or {beforehand}",
                 ValueWarning,
             )

@@ -83,10 +83,13 @@ def _sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> 
     return np.nan_to_num(values, nan=1.0)
 
 
-def weighted_dataset(grid: Grid, codes: Array, weights: dict[str, tuple[Array, bool]]) -> Dataset:
+def weighted_dataset(
+    grid: Grid, codes: Array, numbers: Array | None, weights: dict[str, tuple[Array, bool]]
+) -> Dataset:
     """The responses and weights on a grid, as yet without covariates."""
     designs = {component: Design() for component in ROLES}
     data = Dataset(grid, grid.to_steps(codes, -1), np.ones(len(grid.ids)), None, designs)
+    data.numbers = None if numbers is None else grid.to_steps(numbers, np.nan)
     if not data.lengths.any():
         raise ValueError("Every response is missing.")
     if "freq_weights" in weights:

@@ -1,25 +1,26 @@
 """From the caller's arguments to a `Dataset`."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.basis import ROLES, Basis, find_basis
-from ..kernels.arrays import Array
-from ..messages import check_choice, listing, warn
-from .categories import code_item, declared_categories
-from .covariates import ARGUMENTS, FormulaInput, Recipe, read_array
+from ..data.basis import ROLES, Basis
+from ..messages import check_choice, warn
+from .covariates import ARGUMENTS, read_array
 from .dataset import Dataset, Schema
-from .designs import UnknownInGap, build_design
+from .designs import build_design
 from .door import plain
+from .filling import UnknownInGap
 from .grid import Grid
-from .labels import blank_rows
+from .history import History, LagInput
+from .items import code_responses, declared_labels, match_items, rows_to_keep
+from .joint import JointDesign, JointInput, Recipe, basis_of
 from .layout import Responses
-from .missing_codes import check_declared, declaring, read_missing_values
+from .missing_codes import check_declared, read_missing_values
+from .numeric import MEASURES, NUMERIC, check_variation
+from .offsets import add_offsets, supply_offsets
 from .per_sequence import read_weights, weighted_dataset
 from .placing import build_grid
 from .shapes import read_responses
@@ -32,76 +33,41 @@ _RANKED = (
 _KEEP_RANKS = " Pass time_step='rank' if that is right, or missing='ffill' to keep the gaps."
 
 
-def _rows_to_keep(
-    responses: Responses, weights: dict[str, tuple[Array, bool]], frames: list[pd.DataFrame]
-) -> Array | None:
-    """All rows but the wholly empty ones, and the sequences of weight zero."""
-    layout = responses.layout
-    keep = None
-    keys = [column for column in (responses.groups, responses.time) if column is not None]
-    if keys and (empty := blank_rows(keys[0])).any():
-        others = [frame[name] for frame in frames for name in frame]
-        for column in keys[1:] + responses.columns + others:
-            empty = empty & blank_rows(column)
-        keep = ~empty
-    for values, by_row in weights.values():
-        if not (values == 0).any():
-            continue
-        if not by_row:
-            zero = np.repeat(values == 0, layout.lengths)
-        else:
-            if layout.offsets is not None:
-                owner = np.repeat(np.arange(len(layout.outer)), layout.lengths)
-            elif responses.groups is None:
-                owner = np.zeros(layout.n_rows, int)
-            else:
-                owner = pd.factorize(responses.groups)[0] + 1
-            zero = (np.bincount(owner, values > 0) == 0) & (np.bincount(owner, values == 0) > 0)
-            zero = zero[owner]
-        keep = ~zero if keep is None else keep & ~zero
-    if keep is not None and not keep.any():
-        raise ValueError("No data are left: every row is empty or has a weight of zero.")
-    return None if keep is None or keep.all() else keep
-
-
-def _code_responses(
+def _sources(
+    covariates: dict[str, Any],
+    offsets: dict[str, Any],
     responses: Responses,
-    keep: Array | None,
-    declared: list[Any],
-    missing_values: dict[str, list[Any]],
-    ordered: Callable[[str], bool],
-) -> tuple[Array, list[list[Any]]]:
-    layout = responses.layout
-    rows = None if keep is None else np.flatnonzero(keep)
-
-    def place(i: int) -> str:
-        return layout.place(i if rows is None else rows[i])
-
-    coded = [
-        code_item(
-            item, column if keep is None else column[keep], labels, missing_values.get(item),
-            partial(declaring, missing_values, responses.items, item),
-            ordered(item), place,
-        )
-        for item, column, labels in zip(responses.items, responses.columns, declared, strict=True)
-    ]  # fmt: skip
-    codes = coded[0][0][:, None] if len(coded) == 1 else np.column_stack([c for c, _ in coded])
-    if keep is not None:
-        kept, codes = codes, np.full((layout.n_rows, len(coded)), -1, codes.dtype)
-        codes[keep] = kept
-    return codes, [labels for _, labels in coded]
-
-
-def _match_items(responses: Responses, items: list[str]) -> None:
-    """Put the items of new data in the fitted model's order."""
-    if set(items) <= set(responses.items):
-        responses.columns = [responses.columns[responses.items.index(item)] for item in items]
-    elif len(items) != len(responses.items) or (len(items) > 1 and responses.items[0] != "y1"):
-        raise ValueError(
-            f"The model's items are {listing(items)}, but the new data have "
-            f"{listing(responses.items)}."
-        )
-    responses.items = items
+    index: Any,
+    measures: list[str],
+    like: Schema | None,
+) -> dict[str, JointInput]:
+    """The raw covariates by row, of each component that has any."""
+    known: dict[str, Any] = {} if like is None else like.recipes
+    sources, everybody = {}, dict.fromkeys(responses.items, 0)
+    for component in ROLES:
+        name, source = ARGUMENTS[component], plain(covariates.get(component), index)
+        if not isinstance(source, JointInput):
+            own = known.get(component)
+            own = own.exog if isinstance(own, JointDesign) else own
+            if like is not None and (source is None) != (own is None):
+                raise ValueError(
+                    f"The model has {'' if source is None else 'no '}{name}; so must new data."
+                )
+            if source is None:
+                continue
+            frame = read_array(name, source, responses, index, own)
+            source = JointInput(frame, [list(frame)], everybody if component == "emission" else {})
+        sources[component] = source
+    taken = {name for source in sources.values() for name in source.frame}
+    nothing = JointInput(pd.DataFrame(index=range(responses.layout.n_rows)), [[]], everybody)
+    emission = sources.get("emission", nothing)
+    if like is None:
+        add_offsets(emission, offsets, responses, index, measures, taken)
+    else:
+        supply_offsets(emission.frame, known.get("emission"), offsets, responses, index, measures)
+    pairs = zip(responses.items, measures, strict=True)
+    emission.need_intercept = tuple(item for item, own in pairs if own in NUMERIC)
+    return {"emission": emission} | sources if emission.frame.shape[1] else sources
 
 
 def read_data(
@@ -116,7 +82,10 @@ def read_data(
     time_step: Any = None,
     missing: str = "raise",
     missing_values: Any = None,
-    ordered: Callable[[str], bool] = lambda item: False,
+    measure: Callable[[str], str] = lambda item: "nominal",
+    offset: Any = None,
+    exposure: Any = None,
+    lags: LagInput | None = None,
     time_name: Any = None,
     long: bool = False,
     free_states: int = 1,
@@ -124,6 +93,7 @@ def read_data(
 ) -> tuple[Schema, Dataset]:
     """Check and code the caller's data; on the terms of a fitted model, if ``like`` is given.
 
+    ``measure`` says of an item which of MEASURES it is.
     ``free_states`` is a number of states that certainly have logits of their own. It serves to
     refuse a design that is too large before it is built.
     """
@@ -136,52 +106,52 @@ def read_data(
     endog = plain(endog)
     index = endog.index if isinstance(endog, (pd.Series, pd.DataFrame)) else None
     groups, time = plain(groups, index), plain(time, index)
-    responses = read_responses(endog, groups, time, long, time_step, like)
+    responses = read_responses(endog, groups, time, long, time_step, like, measure)
     layout = responses.layout
     if like is not None:
-        _match_items(responses, like.items)
+        match_items(responses, like.items)
+    items, lags = responses.items, lags or LagInput()
+    measures = list(map(measure, items)) if like is None else like.measures
+    for item, own in zip(items, measures, strict=True):
+        check_choice(f"The measure of {item!r}", own, MEASURES)
     weights = {
         name: read_weights(name, plain(values, index), layout, responses.groups, index)
         for name, values in [("freq_weights", freq_weights), ("sampling_weights", sampling_weights)]
         if values is not None
     }
     known: dict[str, Any] = {} if like is None else like.recipes
-    sources = {}
-    for component in ROLES:
-        name, source = ARGUMENTS[component], plain(covariates.get(component), index)
-        if like is not None and (source is None) == (component in known):
-            raise ValueError(
-                f"The model has {'' if source is None else 'no '}{name}; so must new data."
-            )
-        if source is not None and not isinstance(source, FormulaInput):
-            source = read_array(name, source, responses, index, known.get(component))
-        if source is not None:
-            sources[component] = source
-    keep = _rows_to_keep(
-        responses, weights, [s.frame for s in sources.values() if isinstance(s, FormulaInput)]
-    )
-    declared = declared_categories(categories, responses.items) if like is None else like.categories
+    framed = [own.frame for own in covariates.values() if isinstance(own, JointInput)]
+    keep = rows_to_keep(responses, weights, [*framed, lags.frame])
+    offsets = {"offset": offset, "exposure": exposure}
+    sources = _sources(covariates, offsets, responses, index, measures, like)
+    declared = declared_labels(categories, items, measures) if like is None else like.categories
     earlier = {} if like is None or like.formula else like.missing_values
     no_response = read_missing_values(missing_values, responses.items, earlier)
     if like is None:
         check_declared(responses.items, declared, no_response)
-    codes, labels = _code_responses(responses, keep, declared, no_response, ordered)
+    codes, numbers, labels = code_responses(responses, keep, declared, no_response, measures)
+    if like is None:
+        lags.learn(responses.columns, labels, measures)
     if not any(declared):
-        check_edge_rows(layout, codes)
+        check_edge_rows(layout, codes if numbers is None else codes[:, list(map(bool, labels))])
     n_logits = {
-        "emission": free_states * (sum(map(len, labels)) - len(labels)) * (free_states > 1),
+        "emission": free_states * sum(max(len(own) - 1, 1) for own in labels) * (free_states > 1),
         "initial": free_states - 1,
         "transition": free_states * (free_states - 1),
     }
     recipes: dict[str, Recipe] = {}
 
     def on_grid(grid: Grid) -> Dataset:
-        data = weighted_dataset(grid, codes, weights)
+        history = History(grid, lags.lags, missing, time_name)
+        data = weighted_dataset(history.grid, codes, numbers, weights)
+        if like is None and data.numbers is not None:
+            check_variation(items, measures, data.numbers)
+        history.evaluate(lags.frame, codes, numbers, labels, check=like is None)
+        data.recent = history.recent()
         for component, source in sources.items():
             recipe, design = build_design(
-                component, source, known.get(component), grid, data.codes, data.used(component),
-                data.frequency, missing, time_name, max(n_logits[component], 1),
-            )  # fmt: skip
+                component, source, known.get(component), history, data, max(n_logits[component], 1)
+            )
             if design.codes is not None:
                 recipes[component], data.designs[component] = recipe, design
         if grid.doubt:
@@ -200,9 +170,9 @@ def read_data(
     bases = {component: Basis() for component in ROLES}
     for component, recipe in recipes.items() if like is None else []:
         rows = data.designs[component].matrix[data.usage(component) > 0]
-        bases[component] = find_basis(recipe.names, rows)
+        bases[component] = basis_of(recipe, rows)
     schema = Schema(responses.items, labels, recipes, bases, grid.clock, missing)
-    schema.missing_values = no_response
+    schema.missing_values, schema.measures, schema.lags = no_response, measures, lags.lags
     schema.by_position = time_step is not None and grid.clock is None and layout.cells is None
     schema.habits = data.habits() if like is None else None
     return like or schema, data

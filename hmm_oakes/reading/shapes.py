@@ -1,5 +1,6 @@
 """Reading the shape of ``endog``: which value belongs to which sequence, occasion and item."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from .dataset import Schema
 from .door import plain
 from .layout import Layout, Responses, as_array, per_row
+from .numeric import NUMERIC
 from .panels import check_index, check_one_series, from_index, joint_ids
 from .wide import pool, read_wide
 
@@ -67,6 +69,7 @@ def read_responses(
     long: bool = False,
     time_step: Any = None,
     like: Schema | None = None,
+    measure: Callable[[str], str] = lambda item: "nominal",
 ) -> Responses:
     """Recognise the layout of ``endog``, unless it is known to be ``long``."""
     index = endog.index if isinstance(endog, (pd.Series, pd.DataFrame)) else None
@@ -91,7 +94,8 @@ def read_responses(
         if index is None:
             return _read_block(endog)
         by_position, known = (False, []) if like is None else (like.by_position, like.items)
-        return read_wide(endog, time_step, by_position, known)
+        numeric = (measure("y") if like is None else like.measures[0]) in NUMERIC
+        return read_wide(endog, time_step, by_position, known, numeric)
     items, columns = _split(endog)
     if len(set(items)) < len(items):
         raise ValueError(f"The items of endog must have distinct names, not {items}.")

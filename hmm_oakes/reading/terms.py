@@ -3,6 +3,7 @@
 import ast
 import math
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,16 @@ _ROWWISE = (
 )  # fmt: skip
 _OPERATIONS = (ast.BinOp, ast.UnaryOp, ast.Compare)
 _RANKINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+# A call of lag() reaches patsy as LAGGED('lag(y)'), which looks a column up as Q() does. Q itself
+# will not serve, since the caller may well have a matrix of that name.
+LAGGED = "_lagged_"
+_QUOTES = ("Q", LAGGED)
+_MARK = re.compile(LAGGED + r"""\(('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\)""")
+
+
+def spelt(code: str) -> str:
+    """Code with its lags as the caller wrote them."""
+    return _MARK.sub(lambda found: ast.literal_eval(found[1]), code)
 
 
 def parse(name: str, formula: Any) -> patsy.ModelDesc:
@@ -31,9 +42,9 @@ def names_in(code: str) -> list[str]:
     for node in ast.walk(ast.parse(code.strip(), mode="eval")):
         if isinstance(node, ast.Name):
             names.append(node.id)
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) in _QUOTES and node.args:
             names.append(getattr(node.args[0], "value", None))  # type: ignore[arg-type]
-    return [name for name in dict.fromkeys(names) if isinstance(name, str)]
+    return [name for name in dict.fromkeys(names) if isinstance(name, str) and name != LAGGED]
 
 
 def _tree(code: str) -> ast.expr:
@@ -42,7 +53,7 @@ def _tree(code: str) -> ast.expr:
 
 def _column_named(node: ast.AST) -> str | None:
     """The column that ``x`` or ``Q("x")`` names."""
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in _QUOTES and node.args:
         return getattr(node.args[0], "value", None)
     return node.id if isinstance(node, ast.Name) else None
 

@@ -83,19 +83,19 @@ def _by_row(table: pd.DataFrame, occasions: np.ndarray, width: int) -> Any:
 
 
 def read_wide(
-    table: pd.DataFrame, time_step: Any, by_position: bool, known: list[str]
+    table: pd.DataFrame, time_step: Any, by_position: bool, known: list[str], numeric: bool
 ) -> Responses:
     """Read a wide table by its labels, unless ``by_position`` each column is the next occasion.
 
-    ``known`` are the items of a fitted model, if these are new data for it.
+    ``known`` are the items of a fitted model, if these are new data for it. ``numeric`` says
+    that a single item would be numbers.
     """
     columns: Any = table.columns
     header = Header() if by_position else one_wave(columns, known) or read_header(columns)
     if isinstance(table.columns, pd.RangeIndex) and time_step is not None:
         header = Header([""] * table.shape[1], table.columns)
-    check_columns(
-        table, header, by_position or (isinstance(time_step, str) and time_step == "rank")
-    )
+    trusted = by_position or (isinstance(time_step, str) and time_step == "rank")
+    check_columns(table, header, trusted, numeric)
     labels = table.columns if header.occasions is None else header.occasions
     if header.several:
         item, names = pd.factorize(pd.Index(header.items, dtype=object, tupleize_cols=False))

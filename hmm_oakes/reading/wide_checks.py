@@ -36,6 +36,13 @@ def _top(table: pd.DataFrame) -> np.ndarray:
     return np.asarray(pd.factorize(values.ravel())[0].reshape(values.shape))
 
 
+def _quartiles(table: pd.DataFrame) -> np.ndarray:
+    """The first rows of a table of numbers, as codes that all columns share."""
+    top = table.iloc[: _CELLS // table.shape[1] + 1].to_numpy(object)
+    ranks = pd.to_numeric(pd.Series(top.ravel()), errors="coerce").rank(pct=True)
+    return np.asarray((np.ceil(4 * ranks) - 1).fillna(-1).to_numpy(int).reshape(top.shape))
+
+
 def _agreement(one: np.ndarray, two: np.ndarray) -> float:
     """Cohen's kappa of two columns of codes, in standard errors under independence."""
     both = (one >= 0) & (two >= 0)
@@ -92,10 +99,11 @@ def _order_doubt(table: pd.DataFrame, header: Header) -> str:
     )
 
 
-def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
+def check_columns(table: pd.DataFrame, header: Header, trusted: bool, numeric: bool) -> None:
     """Refuse a table that cannot be wide as it stands, and warn of one that may not be.
 
-    ``trusted`` says that the caller has vouched for each column being the next occasion.
+    ``trusted`` says that the caller has vouched for each column being the next occasion, and
+    ``numeric`` that the responses are numbers, of which a column may well have its own.
     """
     labels, strays = list(table.columns), header.strays
     opening = "endog is read as wide, with a column for each occasion, but"
@@ -110,9 +118,11 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
             f"The columns of endog are items by times, but not {listing(map(show, strays), 8)}. "
             + _without(strays)
         )
-    codes = _top(table)
+    codes = _quartiles(table) if numeric else _top(table)
     ids = [label for label in labels if names_id(label)]
-    if (odd := _odd_column(table, codes)) is not None:
+    if numeric and ids and table[ids[:1]].iloc[:, 0].is_unique:
+        raise ValueError(f"{opening} {show(ids[0])} looks like an id. {_without(ids)}")
+    if not numeric and (odd := _odd_column(table, codes)) is not None:
         found = f"{opening} the column {show(odd[0])} has far more values than the others."
         cure = f"{_without(list(dict.fromkeys([odd[0], *strays])))}"
         cure += "" if strays else f" {_as_long(ids[0] if ids else odd[0])}"
@@ -142,7 +152,7 @@ def check_columns(table: pd.DataFrame, header: Header, trusted: bool) -> None:
 def check_edge_rows(layout: Layout, codes: np.ndarray) -> None:
     """Warn of a row at the top or foot of a table that shares no value with the body."""
     n = len(layout.outer)
-    if layout.inner is None or n < 15:
+    if layout.inner is None or n < 15 or not codes.size:
         return
     cube, edges = codes.reshape(n, -1, codes.shape[1]), [0, 1, 2, n - 1]
     items = range(cube.shape[2])

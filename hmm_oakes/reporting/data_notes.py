@@ -77,4 +77,6 @@ def data_notes(problem: Problem) -> list[str]:
         parts.append(f"responses missing at random: {count(facts.n_missing)}")
     if facts.n_left_out:
         parts.append(f"rows left out as empty or of weight zero: {facts.n_left_out}")
+    if facts.n_history:
+        parts.append(f"rows that serve only as history for lags: {count(facts.n_history)}")
     return ["; ".join(parts) + ".", *_column_notes(problem), *_label_notes(problem)]

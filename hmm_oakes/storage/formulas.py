@@ -3,17 +3,13 @@
 from collections import OrderedDict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import patsy
 
-from ..reading.designs import Design
 from ..reading.formula import Factor, FormulaDesign
 from ..reading.terms import names_in
 from .names import Namespace, dump_namespace, load_namespace
 from .transforms import Learnt, NoLearning, dump_transform, transform_name
-
-_WITNESSES = 200
 
 
 def _outside_names(code: str, state: dict[str, Any], variables: list[str]) -> dict[str, Any]:
@@ -21,6 +17,16 @@ def _outside_names(code: str, state: dict[str, Any], variables: list[str]) -> di
     scope = dict(state["loaded"].items()) if "loaded" in state else state["eval_env"].namespace
     names = [name for name in names_in(code) if name not in variables and name in scope]
     return {n: scope[n] for n in names if scope[n] is not getattr(patsy.builtins, n, scope)}
+
+
+def dump_dtypes(dtypes: dict[str, pd.CategoricalDtype]) -> dict[str, list[Any]]:
+    """Categorical dtypes as their levels, and whether those are ordered."""
+    return {name: [own.categories, own.ordered] for name, own in dtypes.items()}
+
+
+def load_dtypes(saved: dict[str, list[Any]]) -> dict[str, pd.CategoricalDtype]:
+    """The inverse of `dump_dtypes`."""
+    return {name: pd.CategoricalDtype(*own) for name, own in saved.items()}
 
 
 def dump_design(design: FormulaDesign, with_data: bool) -> dict[str, Any]:
@@ -55,7 +61,7 @@ def dump_design(design: FormulaDesign, with_data: bool) -> dict[str, Any]:
         "variables": design.variables,
         "names": design.names,
         "rowwise": design.rowwise,
-        "dtypes": {name: [own.categories, own.ordered] for name, own in design.dtypes.items()},
+        "dtypes": dump_dtypes(design.dtypes),
         "factors": factors,
         "terms": terms,
         "namespace": dump_namespace(namespace, with_data),
@@ -97,14 +103,5 @@ def load_design(saved: dict[str, Any]) -> FormulaDesign:
             for part in term["parts"]
         ]
     info = patsy.DesignInfo(saved["names"], infos, codings)
-    dtypes = {name: pd.CategoricalDtype(*own) for name, own in saved["dtypes"].items()}
+    dtypes = load_dtypes(saved["dtypes"])
     return FormulaDesign(saved["formula"], saved["variables"], info, saved["rowwise"], dtypes)
-
-
-def add_witness(recipe: FormulaDesign, design: Design) -> None:
-    """Give a loaded formula some fitted rows, on which to show that its functions are unchanged."""
-    if design.codes is not None and design.frame is not None:
-        codes, rows = np.unique(design.codes, return_index=True)
-        rows = rows[codes >= 0][:: len(rows) // _WITNESSES + 1]
-        if len(rows):
-            recipe.witness = design.frame.iloc[rows], design.matrix[design.codes[rows]]

@@ -31,8 +31,14 @@ def _from_format_1(saved: dict[str, Any]) -> None:
 
 def _from_format_2(saved: dict[str, Any]) -> None:
     """Format 2 kept what a transform learnt, but not the name of its class. Nor did it keep the
-    habits of its data."""
-    saved["habits"] = None
+    habits of its data. It had no numeric items, no lags, and one design for all of a component."""
+    saved["habits"], saved["lags"], saved["facts"]["n_history"] = None, {}, 0
+    ordinal = saved["link"] == "ordinal"
+    saved["measures"] = ["ordered" if ordinal else "nominal"] * len(saved["items"])
+    for basis in saved["bases"].values():
+        basis["blocks"] = {}
+    if saved["data"] is not None:
+        saved["data"] |= {"numbers": None, "recent": {}, "skipped": 0, "n_history": 0}
     for recipe in saved["recipes"].values():
         for factor in recipe.get("factors", {}).values():
             learnt = factor["transforms"].items()

@@ -18,27 +18,25 @@ from ..inference.identification import Identification
 from ..inference.maxima import SearchReport
 from ..inference.uncertainty import Uncertainty
 from ..reading.clock import Clock
-from ..reading.covariates import ArrayDesign
 from ..reading.dataset import Dataset, Schema
 from ..reading.designs import Design
 from ..reading.grid import Grid
 from ..reading.habits import Habits
 from ..reading.layout import Layout
-from .formulas import add_witness, dump_design, load_design
 from .migrations import FIT_MIGRATIONS, MIGRATIONS
 from .names import dump_namespace, load_namespace
 from .plain import decode, encode
+from .recipes import dump_lag, dump_recipe, load_lag, load_recipe
 
 FORMAT = 3
 
 _KEYS: dict[type, str] = {
-    ArrayDesign: "variables intercept given_intercept",
-    Basis: "names triangle constant collinear",
+    Basis: "names triangle constant collinear blocks",
     Clock: "unit step ticks labels",
     CovarianceChoice: "name kind description options clusters",
     Design: "matrix codes frame",
     Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step "
-    "columns",
+    "columns n_history",
     Habits: "varying moved_columns",
     Identification: "rank k_params condition_number boundary unidentified collinear empty_states "
     "corner concave",
@@ -73,7 +71,11 @@ def _dump_data(data: Dataset) -> dict[str, Any]:
         "step_of_row": grid.step_of_row,
         "clock": _record(grid.clock),
         "first_tick": grid.first_tick,
+        "skipped": grid.skipped,
+        "n_history": grid.n_history,
         "codes": data.codes,
+        "numbers": data.numbers,
+        "recent": data.recent,
         "frequency": data.frequency,
         "sampling": data.sampling,
         "designs": {role: _record(design) for role, design in data.designs.items()},
@@ -84,9 +86,18 @@ def _load_data(saved: dict[str, Any]) -> Dataset:
     grid = Grid(
         _build(Layout, saved["layout"]), saved["offsets"], saved["ids"], saved["step_of_row"],
         _build(Clock, saved["clock"]), saved["first_tick"],
+        skipped=saved["skipped"], n_history=saved["n_history"],
     )  # fmt: skip
     designs = {role: _build(Design, saved["designs"][role]) for role in ROLES}
-    return Dataset(grid, saved["codes"], saved["frequency"], saved["sampling"], designs)
+    return Dataset(
+        grid,
+        saved["codes"],
+        saved["frequency"],
+        saved["sampling"],
+        designs,
+        saved["numbers"],
+        saved["recent"],
+    )
 
 
 def dump_model(problem: Problem) -> dict[str, Any]:
@@ -100,10 +111,9 @@ def dump_model(problem: Problem) -> dict[str, Any]:
         "stationary": structure.stationary,
         "fixed": structure.fixed,
         "bases": {role: _record(basis) for role, basis in structure.bases.items()},
-        "recipes": {
-            role: _record(own) if isinstance(own, ArrayDesign) else dump_design(own, with_data)
-            for role, own in schema.recipes.items()
-        },
+        "recipes": {role: dump_recipe(own, with_data) for role, own in schema.recipes.items()},
+        "measures": schema.measures,
+        "lags": {name: dump_lag(lag) for name, lag in schema.lags.items()},
         "clock": _record(schema.clock),
         "missing": schema.missing,
         "formula": schema.formula,
@@ -130,14 +140,17 @@ def load_problem(state: dict[str, Any]) -> Problem:
         migrate(saved)
     items, categories = saved["items"], saved["categories"]
     bases = {role: _build(Basis, saved["bases"][role]) for role in ROLES}
+    data = None if saved["data"] is None else _load_data(saved["data"])
+    namespace = load_namespace(saved["namespace"])
     recipes = {
-        role: load_design(own) if "formula" in own else _build(ArrayDesign, own)
+        role: load_recipe(own, None if data is None else data.designs[role])
         for role, own in saved["recipes"].items()
     }
     schema = Schema(
         items, categories, recipes, bases, _build(Clock, saved["clock"]), saved["missing"],
-        saved["formula"], saved["columns"], load_namespace(saved["namespace"]),
+        saved["formula"], saved["columns"], namespace,
         saved["missing_values"], saved["by_position"], _build(Habits, saved["habits"]),
+        saved["measures"], {name: load_lag(own, namespace) for name, own in saved["lags"].items()},
     )  # fmt: skip
     structure = Structure(
         saved["k_states"],
@@ -148,10 +161,6 @@ def load_problem(state: dict[str, Any]) -> Problem:
         saved["stationary"],
         saved["fixed"],
     )
-    data = None if saved["data"] is None else _load_data(saved["data"])
-    for role, own in saved["recipes"].items():
-        if data is not None and own.get("namespace"):
-            add_witness(recipes[role], data.designs[role])
     return Problem(schema, structure, data, _build(Facts, saved["facts"]))
 
 
