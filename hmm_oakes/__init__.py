@@ -42,7 +42,9 @@ def load(fname: Any) -> HiddenMarkovResults:
 def _restore(saved: dict[str, Any]) -> Any:
     """Rebuild a model or results. Every saved file names this function, so it must never move."""
     problem = _state.load_problem(saved)
-    model = (HiddenMarkovGLM if problem.structure.has_numbers else HiddenMarkovCategorical)._of(problem)
+    model = (HiddenMarkovGLM if problem.structure.has_numbers else HiddenMarkovCategorical)._of(
+        problem
+    )
     if "fit" not in saved:
         return model
     estimate, retvals, settings, use_t = _state.load_fit(saved, problem)

@@ -41,7 +41,9 @@ def _switching_columns(schema: Schema, switching: Any) -> Array:
 
 def _own_first(basis: Basis, own: Array, rows: Array, items: list[str]) -> Basis:
     """The basis in which shared columns are whitened last, so that their slopes stay shared."""
-    triangle, constant, collinear = (v.copy() for v in (basis.triangle, basis.constant, basis.collinear))
+    triangle, constant, collinear = (
+        v.copy() for v in (basis.triangle, basis.constant, basis.collinear)
+    )
     for start, stop in {(b.start, b.stop) for b in map(basis.columns_of, items)}:
         order = start + np.argsort(~own[start:stop], kind="stable")
         if (np.diff(order) < 0).any():
@@ -54,19 +56,29 @@ def _own_first(basis: Basis, own: Array, rows: Array, items: list[str]) -> Basis
 def _scale(data: Dataset, basis: Basis, number: int, item: str, is_linear: bool) -> Scale:
     assert data.numbers is not None
     given, design = data.codes[:, number] >= 0, data.designs["emission"]
-    y, weights, column = data.numbers[given, number], data.use("emission")[given], basis.offset_of(item)
+    y, weights, column = (
+        data.numbers[given, number],
+        data.use("emission")[given],
+        basis.offset_of(item),
+    )
 
     def moments(values: Array) -> tuple[float, float]:
         mean = values[0] + np.average(values - values[0], weights=weights)
         return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights))) or 1.0
 
-    offsets = 0 * y if column is None or design.codes is None else design.matrix[design.codes[given], column]
+    offsets = (
+        0 * y
+        if column is None or design.codes is None
+        else design.matrix[design.codes[given], column]
+    )
     ones = basis.constant[basis.columns_of(item)]
     centred, (mean, sd) = bool(ones @ ones > 1 - 1e-10), moments(y)
     offset = moments(offsets)[0] * centred
     if not is_linear:
         return Scale(mean, sd, offset=offset)
-    return Scale(mean, sd, mean * centred, sd if column is None else moments(y - offsets)[1], offset)
+    return Scale(
+        mean, sd, mean * centred, sd if column is None else moments(y - offsets)[1], offset
+    )
 
 
 @dataclass
@@ -83,7 +95,9 @@ class ModelOptions:
     def __post_init__(self) -> None:
         self.k_states = check_states(self.k_states)
         if not _is_flag(self.switching_variance):
-            raise TypeError(f"switching_variance must be True or False, not {self.switching_variance!r}.")
+            raise TypeError(
+                f"switching_variance must be True or False, not {self.switching_variance!r}."
+            )
 
     @property
     def for_reading(self) -> dict[str, Any]:
@@ -100,7 +114,10 @@ class ModelOptions:
             rows = data.designs["emission"].matrix[data.usage("emission") > 0]
             schema.bases["emission"] = _own_first(basis, own, rows, schema.items)
         columns = range(len(own))
-        return {item: [j for j in columns[basis.columns_of(item)] if not own[j]] for item in schema.items}
+        return {
+            item: [j for j in columns[basis.columns_of(item)] if not own[j]]
+            for item in schema.items
+        }
 
     def problem(self, schema: Schema, data: Dataset) -> Problem:
         """The model of these data."""

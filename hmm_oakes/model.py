@@ -8,7 +8,6 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
-from .components.fixed import read_fixed
 from .building import ModelOptions
 from .components.options import CATEGORICAL, Families
 from .data.basis import ROLES
@@ -22,7 +21,6 @@ from .kernels.arrays import Array
 from .messages import as_generator, check_choice, listing
 from .parallel import one_blas_thread
 from .prediction import by_row, forecast, simulation
-from .reading.dataset import Dataset, Schema
 from .reading.door import as_frame
 from .reading.frames import KEYS, read_frame
 from .reading.new_data import read_new_data
@@ -30,12 +28,19 @@ from .reading.reader import read_data
 from .results import HiddenMarkovResults
 from .storage import state
 
-
 Model = TypeVar("Model", bound="HiddenMarkovCategorical")
 
 
 def _links(link: Any) -> Families:
     return Families("link", link, CATEGORICAL, "multinomial")
+
+
+def _endog(problem: Problem) -> Array:
+    if not problem.has_data:
+        return np.zeros(1)
+    codes, numbers = problem.data.codes, problem.data.numbers
+    labelled = [bool(labels) for labels in problem.structure.categories]
+    return codes if numbers is None else np.where(labelled, codes, numbers)
 
 
 def environment(eval_env: Any) -> patsy.EvalEnvironment:
@@ -133,7 +138,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         name = "initial (formulas belong in from_formula)"
         check_choice(name, options.initial or "free", ["free", "stationary"])
         covariates = dict(zip(ROLES, exogs, strict=True))
-        self._attach(options.problem(*read_data(endog, covariates, **options.for_reading, **reading)))
+        self._attach(
+            options.problem(*read_data(endog, covariates, **options.for_reading, **reading))
+        )
 
     @classmethod
     def from_formula(
@@ -226,7 +233,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             i: list(c) for i, c in zip(structure.items, structure.categories, strict=True) if c
         }
         self.param_names = list(problem.parameters.names)
-        super().__init__(problem.data.responses_as_read if problem.has_data else np.zeros(1), missing="none")
+        super().__init__(_endog(problem), missing="none")
         self.nparams, self.formula = self.k_params, problem.schema.formula
         self.data.xnames, self.data.ynames = self.param_names, listing(structure.items, 3)
         if not problem.has_data:

@@ -66,7 +66,9 @@ def read_fixed(
         if role != "emission":
             fixed[role] = _table(name, values, (k,) if role == "initial" else (k, k))
             continue
-        sizes = {item: len(labels) for item, labels in zip(items, categories, strict=True) if labels}
+        sizes = {
+            item: len(labels) for item, labels in zip(items, categories, strict=True) if labels
+        }
         if not sizes:
             raise ValueError(f"{name} needs a categorical item. Fix a mean with fit_constrained.")
         given = _by_item(values, list(sizes), list(sizes.values()))

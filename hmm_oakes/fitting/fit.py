@@ -78,7 +78,11 @@ def _free_maximum(problem: Problem, options: FitOptions, given: list[Array]) -> 
     free = Objective(problem.likelihood)
     if given:
         return climb_from(free, given[0], Limits(options.maxiter, options.tol)).x
-    return _search(problem, None, replace(options, method="em", callback=None), [])[1].maxima[0].climb.x
+    return (
+        _search(problem, None, replace(options, method="em", callback=None), [])[1]
+        .maxima[0]
+        .climb.x
+    )
 
 
 @one_blas_thread

@@ -136,11 +136,15 @@ def spike_names(spikes: list[tuple[str, int]]) -> list[str]:
     return [f"sd[{item}|{state}]" for item, state in spikes]
 
 
-def unbounded(objective: Objective, spikes: list[tuple[str, int]]) -> tuple[Identification, Uncertainty]:
+def unbounded(
+    objective: Objective, spikes: list[tuple[str, int]]
+) -> tuple[Identification, Uncertainty]:
     """In place of `identify`, at a spike."""
     parameters = objective.likelihood.parameters
     free = objective.expand(np.eye(len(objective.reduce(np.zeros(parameters.size)))))
-    report = Identification(0, free.shape[1], np.nan, [], list(parameters.names), spikes=spike_names(spikes))
+    report = Identification(
+        0, free.shape[1], np.nan, [], list(parameters.names), spikes=spike_names(spikes)
+    )
     return report, Uncertainty(free[:, :0], free[:, :0], free)
 
 

@@ -20,6 +20,7 @@ from ..estimation.em import run_em, softened
 from ..estimation.newton import run_newton
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Penalty
+from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array, triple
 from ..messages import check_alpha, check_choice, listing, warn
 from ..parallel import job_map, progress
@@ -67,7 +68,9 @@ class _Profile:
                 climb = (
                     run_em(objective, Climb(x), em_iterations, 0.1) if em_iterations else Climb(x)
                 )
-                return run_newton(objective, climb, 200, 1e-7)
+                run_newton(objective, climb, 200, 1e-7)
+                climb.converged &= not find_spikes(objective.likelihood, climb.x)
+                return climb
 
             return keep_meaning(objective, self.numbering, x, ascend)
 
@@ -173,7 +176,7 @@ def _profiles(estimate: Estimate, names: Any, scale: str) -> dict[str, _Profile]
         if scale == "params":
             gradient = parameter_gradients(parameters)[i]
             length = float(np.linalg.norm(gradient))
-            target = Coefficient(gradient / length, length)
+            target = Coefficient(gradient / length, length, parameters.coordinates.origin[i])
         else:
             target = Probability(objective.likelihood, *cells[i])
         spread = np.nan

@@ -17,6 +17,7 @@ class Coefficient:
 
     direction: Array
     scale: float
+    origin: float
 
     def value(self, x: Array) -> float:
         return float(self.direction @ x)
@@ -27,7 +28,7 @@ class Coefficient:
     hessian = None
 
     def report(self, value: Any) -> Any:
-        return value * self.scale
+        return self.origin + value * self.scale
 
 
 @dataclass
