@@ -88,6 +88,8 @@ def _check_count(item: str, found: list[Any], codes: Array) -> None:
     high = values.max()
     if low > 0 and (len(values) <= _MOST_CODES or high - low < len(values)):
         return
+    if np.diff(np.sort(values)[: len(values) // 2]).max() > (high - low) / 8:
+        return  # two scales in one column, as from a stray covariate in a wide table
     if counts[values > high - (high - low) / 4].sum() < _THIN_TAIL * counts.sum():
         warn(
             f"Item {item!r} looks like a count, from {low:.0f} to {high:.0f}, but each of its "
