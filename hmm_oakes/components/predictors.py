@@ -31,7 +31,8 @@ class Predictors:
         self._first = cells[~later], positions[~later]
         self._added = cells[later], positions[later]
         self.is_tied = len(positions) > self.size  # some parameter serves several groups
-        self._is_dense = not self.is_tied and np.array_equal(cells, np.arange(np.prod(self.shape)))
+        every = np.arange(np.prod(self.shape))
+        self._is_dense = np.array_equal(cells, every) and np.array_equal(positions, start + every)
         self.used = np.zeros(self.shape, bool)  # the coefficients that are not zero
         self.used.flat[cells] = True
         self._held = self._offsets([family.items[number] for family, number in items])

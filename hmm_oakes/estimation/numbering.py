@@ -50,7 +50,8 @@ def standard_units(parameters: Parameters) -> tuple[Array, Array, Array]:
     rank = factor * np.arange(factor.shape[1])
     for family, groups in emission.families if emission.has_numbers else []:
         if family.figures:
-            mean, sd, *_ = np.repeat([item.scale for item in family.items], parameters.k, axis=0).T
+            moments = [(item.scale.mean, item.scale.sd) for item in family.items]
+            mean, sd = np.repeat(moments, parameters.k, axis=0).T
             origin[groups, 0], rank[groups] = mean, np.eye(1, rank.shape[1])
             factor[groups] = (np.arange(rank.shape[1]) <= family.is_linear) / sd[:, None]
     return origin, factor, rank

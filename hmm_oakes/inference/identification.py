@@ -16,6 +16,7 @@ from ..messages import listing
 from .ridges import hidden_ridges
 from .uncertainty import BOUNDARY, UNIDENTIFIED, Uncertainty
 
+_OF_NUMBERS = ("mean[", "alpha[", "logalpha[")
 _NEARLY_EMPTY = 10
 
 
@@ -68,17 +69,22 @@ class Identification:
         rank, out = f"rank {self.rank} of {self.k_params}", []
         if self.spikes:
             return [
-                f"No regular maximum was found: the likelihood has no bound as {listing(self.spikes)} "
-                "goes to zero, with a state on a few values or one outlier. These are no estimates, "
-                "and have no errors. Use fewer states or switching_variance=False, remove the "
-                "outlier, or take heaped values as counts or categories."
+                "No regular maximum was found: the likelihood has no bound as "
+                f"{listing(self.spikes)} goes to zero, with a state on a few values or one "
+                "outlier. These are no estimates, and have no errors. Use fewer states or "
+                "switching_variance=False, remove the outlier, or take heaped values as counts or "
+                "categories."
             ]
         if boundary := [name for name in self.boundary if name not in self.corner]:
+            numeric = any(name.startswith(_OF_NUMBERS) for name in boundary)
+            what, scale = ("These", "parameters") if numeric else ("Probabilities", "logits")
             out.append(
-                f"On the boundary ({rank}): {listing(boundary)}. Probabilities are estimated at "
-                "zero there, so the logits involved are infinite and have no standard error. The "
+                f"On the boundary ({rank}): {listing(boundary)}. {what} are estimated at "
+                f"zero there, so the {scale} involved are infinite and have no standard error. The "
                 "other errors hold the boundary fixed; profile_conf_int gives one-sided intervals."
             )
+            if any(name.startswith("alpha[") for name in boundary):
+                out.append("Where alpha is zero, the counts vary no more than Poisson counts.")
         if not self.concave:
             out.append(
                 "The likelihood curves upwards here, so this is not a maximum, and these have no "
