@@ -47,7 +47,7 @@ def standard_units(parameters: Parameters) -> tuple[Array, Array, Array]:
     comparable with the others, and the rank that it then stands for."""
     emission = parameters.emission
     origin, factor = np.zeros(emission.fixed.shape), np.ones(emission.fixed.shape)
-    rank = factor * np.arange(factor.shape[1])
+    rank = factor * np.arange(emission.fixed.shape[1])
     for family, groups in emission.families if emission.has_numbers else []:
         if family.figures:
             moments = [(item.scale.mean, item.scale.sd) for item in family.items]

@@ -6,13 +6,14 @@ import platform
 import warnings
 from importlib import metadata
 
-from . import covariates, scale, speed, startup
+from . import covariates, numeric, scale, speed, startup
 
 PARTS = {
     "steps": speed.e_steps,
     "hessians": speed.hessians,
     "fits": speed.fits,
     "covariates": covariates.rows,
+    "numeric": numeric.rows,
     "startup": startup.rows,
     "scale": scale.rows,
 }
