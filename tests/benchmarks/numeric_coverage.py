@@ -1,6 +1,6 @@
 """How often Wald intervals cover in Gaussian panels. The columns are those of `coverage`.
 
-The samples are drawn here, by no code of the package, and each gets one climb from the default start.
+The samples are drawn by no code of the package, and each gets one climb from the default start.
 """
 
 import numpy as np
