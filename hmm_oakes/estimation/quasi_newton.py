@@ -87,7 +87,9 @@ class QuasiNewton:
         for climb in climbs:
             done = climb.em_iterations
             if self.parameters.emission.has_numbers:  # whose information depends on the spreads
-                exact += [climb] * (not climb.memory or done == 2 or done % _EXACT_RESTART == 0)
+                stale = self.is_costly or climb.gain > _NEAR_TOP * self.objective.unit
+                due = done == 2 or done % (_EXACT_RESTART if stale else _RESTART) == 0
+                exact += [climb] * (due or not climb.memory)
             elif not climb.memory:
                 rough.append(climb)
             elif self.is_costly and climb.gain < _NEAR_TOP * self.objective.unit:
