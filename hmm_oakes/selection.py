@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 from .fitting.numbers_of_states import fit_each
 from .fitting.options import FitOptions
 from .inference.likelihood_ratio import compare
-from .messages import as_generator, check_count, listing, warn
+from .messages import IdentificationWarning, as_generator, check_count, listing, warn
 from .model import HiddenMarkovCategorical
 from .reporting import plots
 from .results import HiddenMarkovResults
@@ -49,8 +49,8 @@ def select_states(
 
     Parameters
     ----------
-    model : HiddenMarkovCategorical
-        Gives the data, covariates and link. Its own ``k_states`` is ignored.
+    model : HiddenMarkovCategorical or HiddenMarkovGLM
+        Gives the data, covariates and families. Its own ``k_states`` is ignored.
     k_states : iterable of int
     nrep : int
         Replicates for a bootstrap likelihood-ratio test of each row against the one before.
@@ -63,7 +63,8 @@ def select_states(
         With the columns ``llf``, ``k_params``, ``aic``, ``bic``, ``bic_sequences``, ``entropy``,
         ``rank``, ``n_starts``, ``n_starts_at_best``, ``converged`` and ``confirmed``, and with
         ``nrep`` also ``lr_statistic``, ``lr_pvalue`` and ``lr_failed``. A ``rank`` below
-        ``k_params`` stands in for the warning that ``fit`` would give.
+        ``k_params`` stands in for the warning that ``fit`` would give. Where there is no regular
+        maximum but only a spike, ``llf``, the criteria and ``entropy`` are NaN.
     """
     if not isinstance(model, HiddenMarkovCategorical):
         raise TypeError("select_states takes a model. For a fit, pass res.model.")
@@ -76,12 +77,19 @@ def select_states(
     searched = ("n_starts", "n_starts_at_best", "converged", "confirmed")
     rows = [
         {name: getattr(res, name) for name in figures}
+        | dict.fromkeys(("llf", "entropy") if res.identification.spikes else (), np.nan)
         | {"rank": res.identification.rank}
         | {name: res.mle_retvals[name] for name in searched}
         for res in fits.values()
     ]
     table = StateSelection(rows, pd.Index(list(fits), name="k_states"))
-    if stuck := [k for k, res in fits.items() if not res.converged]:
+    if spiked := [k for k, res in fits.items() if res.identification.spikes]:
+        warn(
+            f"With {listing(spiked)} states no regular maximum was found, only a state that "
+            "shrinks on to a few values, with no bound on the likelihood. They have no criteria.",
+            IdentificationWarning,
+        )
+    if stuck := [k for k, res in fits.items() if not (res.converged or k in spiked)]:
         warn(f"The fits with {listing(stuck)} states did not converge.", ConvergenceWarning)
     if "sampling" in model._problem.facts.weights and not model._problem.facts.one_series:
         warn(
@@ -93,7 +101,7 @@ def select_states(
         rng, estimates = as_generator(options.rng, 0), [res._estimate for res in fits.values()]
         tests = [(np.nan,) * 3] * len(fits)
         for i, (smaller, larger) in enumerate(zip(estimates, estimates[1:], strict=False)):
-            if smaller.converged and larger.converged:
+            if all(own.converged and not own.identification.spikes for own in (smaller, larger)):
                 test = compare(larger, smaller, nrep, rng, options.n_jobs, options.disp)
                 tests[i + 1] = (test.statistic, test.pvalue, test.n_failed)
         table[["lr_statistic", "lr_pvalue", "lr_failed"]] = tests

@@ -39,8 +39,13 @@ def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple
     seed = 0 if options.rng is None else int(as_generator(options.rng).integers(2**63))
     quiet, records = replace(options, rng=seed, disp=False), list[Record]()
 
+    def at_spike(i: int) -> bool:
+        return bool(records[i].maxima[0].climb.spikes)
+
     def neighbour(i: int) -> list[Neighbour]:
-        return [Neighbour(problems[i].parameters, records[i].maxima[0].climb)] if i >= 0 else []
+        if i < 0 or at_spike(i):
+            return []
+        return [Neighbour(problems[i].parameters, records[i].maxima[0].climb)]
 
     with progress("Numbers of states", options.disp) as bar:
         bar.total = 2 * len(counts) - 1
@@ -50,6 +55,8 @@ def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple
         rng = as_generator(seed + 1)
 
         def resume(i: int, beside: int) -> None:
+            if at_spike(i):  # it only stands in for a maximum, and must not outrank one
+                records[i].maxima.clear()
             with search_settings(quiet, problems[i].parameters) as settings:
                 factors = records[i].factors
                 Search(objectives[i], settings, rng, [], neighbour(beside), factors).resume(
@@ -60,6 +67,7 @@ def fit_each(problem: Problem, k_states: Any, options: FitOptions) -> list[tuple
             resume(i, i + 1)
             bar.update()
         for i in range(1, len(counts)):
-            if records[i].best < records[i - 1].best:  # the way down has raised the fit before
+            # The way down may have raised the fit before, which a spike says nothing about.
+            if at_spike(i) or records[i].best < records[i - 1].best:
                 resume(i, i - 1)
     return [conclude(*own, choice) for own in zip(problems, objectives, records, strict=True)]

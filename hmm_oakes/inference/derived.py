@@ -6,16 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..components.stationary import closed_classes, stationary_law
+from ..data.basis import INTERCEPT
 from ..estimation.filtering import Filter
 from ..families import BY_NAME
 from ..kernels.arrays import Array, triple
-from ..messages import listing
+from ..messages import listing, warn
 from .estimate import Estimate
 from .identification import identify, parameter_gradients
+from .means import resolution
 from .points import design_at, designs_at, read_points
 from .probabilities import Probabilities, labelled, state_index
+from .regressors import lagged_responses
 from .uncertainty import BOUNDARY, REGULAR
 
 
@@ -38,7 +42,7 @@ def delta_method(
     def values(x: Array) -> Array:
         return np.asarray(labels(evaluate(x)), float)
 
-    found = estimate.uncertainty.numerical(values, estimate.x, "linear")
+    found = estimate.uncertainty.numerical(values, estimate.x, "linear", *resolution(parameters))
     return found.table(labels(evaluate(estimate.x)).index, alpha)
 
 
@@ -48,8 +52,10 @@ def family_table(estimate: Estimate, family: str, alpha: float) -> pd.DataFrame:
     basis, families = emission.predictors.basis, {own[0].name: own for own in emission.families}
     if family not in families:
         title = BY_NAME[family].derived_title.lower()
-        raise ValueError(f"Only a model with link={family!r} has {title}.")
-    (own, groups), z = families[family], basis.whiten(np.eye(1, len(basis.names)))[0]
+        option = "family" if emission.has_numbers else "link"
+        raise ValueError(f"Only a model with {option}={family!r} has {title}.")
+    origin = (np.array([basis.names]) == INTERCEPT).astype(float)
+    (own, groups), z = families[family], basis.whiten(origin)[0]
 
     def derived(x: Array) -> dict[str, float]:
         return own.derived(emission.predictors.coefficients(x)[groups] @ z)
@@ -69,6 +75,12 @@ def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[A
         raise ValueError(
             f"{purpose} belongs to one transition matrix, but covariates move this one. Pass at= "
             f"with one value for each of: {listing(recipe.variables if recipe else [])}."
+        )
+    if lags := lagged_responses(problem, "transition"):
+        warn(
+            f"{purpose} here is that of a chain with {listing(lags)} held at one value for ever. "
+            "In the model the responses change and feed back; simulate() follows that.",
+            ValueWarning,
         )
     z = design_at(problem, "transition", points[0])[0]
     return lambda x: estimate.parameters.components.transition.probs(x, z)[:, :, 0]
@@ -113,6 +125,8 @@ def entropy(estimate: Estimate) -> float:
 def missing_information(estimate: Estimate) -> Array:
     """For each parameter, one less the ratio of its variances with the states seen and hidden."""
     objective = estimate.objective("The missing information")
+    if estimate.identification.spikes:
+        return np.full(len(estimate.x), np.nan)
     at, missing = objective.oakes.moments(estimate.x)
     gradients = parameter_gradients(estimate.parameters)
 

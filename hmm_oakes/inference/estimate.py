@@ -110,6 +110,14 @@ class Estimate:
             )
         return Objective(self.problem.likelihood, self.restriction)
 
+    def check_regular(self, purpose: str) -> None:
+        """Refuse a purpose that needs a maximum, at a spike."""
+        if spikes := self.identification.spikes:
+            raise ValueError(
+                f"{purpose} needs a regular maximum, and the fit found none: the likelihood has no "
+                f"bound as {listing(spikes)} goes to zero. See the notes of summary()."
+            )
+
     @cached_property
     def numbering(self) -> Numbering:
         """The meaning of the states, for whatever is refitted."""

@@ -1,7 +1,7 @@
-"""Average marginal effects of the raw covariates on the probabilities."""
+"""Average marginal effects of the raw covariates on the probabilities and means."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import listing, warn
 from .estimate import Estimate, average
+from .means import item_units, scales, units
 from .points import sample_rows, whitened
 from .probabilities import cell_table, vanished
+from .regressors import moved_cells, offset_parts, regressors
 from .slopes import Slopes, design_slopes
 from .uncertainty import Figures
 
@@ -21,8 +23,15 @@ _MOST_LEVELS = 100
 _STEP = 1e-5
 _INSTEAD = "Compare chosen values with probabilities(at=...)."
 
-# A label, two whitened designs, and the factor on each row's difference between them.
-Comparison = tuple[str, Array, Array, Any]
+
+class Comparison(NamedTuple):
+    """Two whitened designs, and the factor on each row's difference between them."""
+
+    label: str
+    high: Array
+    low: Array
+    factor: Any
+    change: Array  # that product, without the rounding of a difference
 
 
 def _levels(column: pd.Series) -> list[Any]:
@@ -41,7 +50,8 @@ def _changes(problem: Problem, role: str, frame: pd.DataFrame, name: str) -> Ite
     for level in levels:
         if level != base:
             design = whitened(problem, role, frame.assign(**{name: level}))
-            yield f"{name}[{level} vs {base}]", design, reference, 1.0
+            label = f"{name}[{level} vs {base}]"
+            yield Comparison(label, design, reference, 1.0, design - reference)
 
 
 def _slopes(problem: Problem, role: str, frame: pd.DataFrame, name: str) -> Slopes:
@@ -64,7 +74,7 @@ def _derivative(
     tangent = problem.structure.bases[role].whiten(slopes * spread) / spread
     here, size = whitened(problem, role, frame), np.abs(tangent).max(axis=1)
     step = _STEP * (tangent / size.clip(1e-300)[:, None])
-    return name, here + step, here - step, size / (2 * _STEP)
+    return Comparison(name, here + step, here - step, size / (2 * _STEP), tangent)
 
 
 def _comparisons(
@@ -73,8 +83,10 @@ def _comparisons(
     """What makes up a variable's effects. Whatever is amiss with them is added to ``notes``."""
     recipe, column = problem.schema.recipes[role], frame[name]
     numeric = pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float")
-    none = f"{name!r} has no marginal effect on the {role} probabilities"
-    effect = f"The marginal effect of {name!r} on the {role} probabilities"
+    means = role == "emission" and problem.structure.has_numbers
+    target = "responses" if means else f"{role} probabilities"
+    none = f"{name!r} has no marginal effect on the {target}"
+    effect = f"The marginal effect of {name!r} on the {target}"
     if numeric and name not in recipe.factors() and not (dummy and column.isin([0, 1]).all()):
         slopes = _slopes(problem, role, frame, name)
         if (lacking := np.isnan(slopes.values)).any():
@@ -103,30 +115,67 @@ def _comparisons(
         yield from _changes(problem, role, frame, name)
 
 
+def _effect(estimate: Estimate, role: int, own: Comparison, shares: Array) -> tuple[Array, ...]:
+    """The change in each cell of a component, its gradient, and whether that may be lost."""
+    parameters, x = estimate.parameters, estimate.x
+    component, weights = parameters.components[role], shares * own.factor
+    above, below = (average(component, x, z, weights) for z in (own.high, own.low))
+    effect, gradients = above[0] - below[0], above[1] - below[1]
+    if (linear := scales(parameters)[role] == "linear").any():
+        # A linear mean may be far from zero, where a small difference of two would be all rounding.
+        change = shares @ own.change
+        slopes = parameters.emission.predictors.with_offsets(x)[:, 0] @ change
+        effect[linear] = (slopes * item_units(parameters))[linear[:, 0]]
+        gradients[linear] = average(component, x, change[None], np.ones(1))[1][linear]
+    return effect, gradients, vanished(component, above[0]) & weights.any()
+
+
+def _explanation(problem: Problem) -> list[str]:
+    """What the effects are on, and what they hold fixed."""
+    numeric, lags = problem.structure.has_numbers, problem.schema.lags
+    notes = [f"Effects on {'means and ' * numeric}probabilities, with delta-method errors."]
+    if numeric or lags:
+        notes.append(
+            "Each holds the state fixed (for a move, the state that is left), and the other "
+            "variables at their observed values."
+        )
+    if lags:
+        notes.append(
+            f"Each lag ({listing(lags, 12)}) is a variable of its own, held fixed when another "
+            "changes. So these are effects within one step, and leave out what follows later."
+        )
+    offsets = dict.fromkeys(v for part in offset_parts(problem).values() for v in part.variables)
+    both = [name for name in offsets if name in regressors(problem, "emission")]
+    if alone := [name for name in offsets if name not in both]:
+        notes.append(f"Offsets and exposures stay at their observed values: {listing(alone)}.")
+    if both:
+        notes.append(f"The effect of {listing(both)} includes its part as an offset or exposure.")
+    return notes
+
+
 def marginal_effects(estimate: Estimate, dummy: bool) -> tuple[pd.DataFrame, Figures, list[str]]:
-    """What each effect is of, the effects, and the caveats."""
+    """What each effect is of, the effects, and the notes on them."""
     problem, parameters = estimate.problem, estimate.parameters
-    labels, effects, gradients, lost, notes = [], [], [], [], list[str]()
-    for role, component, real in zip(ROLES, parameters.components, parameters.real, strict=True):
-        if role not in problem.schema.recipes:
+    labels, rows, notes = [], [], list[str]()
+    for i, (role, component) in enumerate(zip(ROLES, parameters.components, strict=True)):
+        if not (names := regressors(problem, role)):
             continue
-        frame, shares = sample_rows(problem, role)
-        for name in frame.columns:
-            for label, high, low, factor in _comparisons(problem, role, frame, name, dummy, notes):
-                weights = shares * factor
-                above, below = (average(component, estimate.x, z, weights) for z in (high, low))
-                effects.append((above[0] - below[0])[real])
-                gradients.append((above[1] - below[1])[real])
-                lost.append(vanished(component, above[0])[real] & weights.any())
-                labels.append(cell_table(parameters, (role,)).assign(variable=label))
+        (frame, shares), table = sample_rows(problem, role), cell_table(parameters, (role,))
+        sizes = units(parameters, component, estimate.mean_probs[i])
+        for name in names:
+            cells = moved_cells(problem, role, name)
+            for own in _comparisons(problem, role, frame, name, dummy, notes):
+                found = (*_effect(estimate, i, own, shares), sizes)
+                rows.append([part[cells] for part in found])
+                labels.append(table[cells[parameters.real[i]]].assign(variable=own.label))
     for note in notes:
         warn(note, ValueWarning)
     if not labels:
         raise ValueError(" ".join(["The model has no covariates with a marginal effect.", *notes]))
-    found = estimate.uncertainty.smooth(
-        np.concatenate(effects), np.vstack(gradients), "linear", np.concatenate(lost)
-    )
-    return pd.concat(labels).set_index("variable", append=True).swaplevel(), found, notes
+    effects, gradients, lost, sizes = map(np.concatenate, zip(*rows, strict=True))
+    figures = estimate.uncertainty.smooth(effects, gradients, "linear", lost, sizes)
+    index = pd.concat(labels).set_index("variable", append=True).swaplevel()
+    return index, figures, _explanation(problem) + notes
 
 
 def value_grid(problem: Problem, role: str, name: str) -> list[Any]:

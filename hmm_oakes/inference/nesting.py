@@ -1,30 +1,51 @@
 """Whether one model is a special case of another."""
 
+import re
+
 import numpy as np
 
 from ..data.basis import ROLES
+from ..estimation.boundary import interior_start
 from ..kernels.arrays import Array
 from .estimate import Estimate
+from .nested_terms import EXACT, offset_gap, paired_designs, spans, why_not_terms
 
-_EXACT = 1e-6
-
-
-def _paired_designs(full: Estimate, restricted: Estimate, role: str) -> list[Array]:
-    """The two whitened designs, at each distinct pair of their rows that is in use."""
-    use = full.problem.data.use(role) > 0
-    designs = [e.problem.data.designs[role].codes for e in (full, restricted)]
-    pairs = np.column_stack([np.zeros(len(use), int) if c is None else c for c in designs])[use]
-    pairs = np.unique(pairs, axis=0)
-    return [
-        e.problem.panel.designs[ROLES.index(role)][pairs[:, i]]
-        for i, e in enumerate((full, restricted))
-    ]
+_ZERO = 1e-7
+_NO_SPREAD = -77.7  # stands for the logarithm of a spread that a family lacks
 
 
-def _spans(z: Array, target: Array) -> bool:
-    """Whether a design holds every column of another."""
-    fitted = z @ np.linalg.lstsq(z, target, rcond=None)[0]
-    return bool(np.abs(fitted - target).max(initial=0) < _EXACT)
+def check_same_data(full: Estimate, restricted: Estimate) -> None:
+    """Refuse two fits whose likelihoods are not of the same responses."""
+    one, two = full.problem, restricted.problem
+    same = one.structure.categories == two.structure.categories and all(
+        np.array_equal(getattr(one.panel, name), getattr(two.panel, name))
+        for name in ("offsets", "codes", "weight")
+    )
+    if same and one.panel.numbers is not None and two.panel.numbers is not None:
+        same = np.array_equal(one.panel.numbers, two.panel.numbers, equal_nan=True)
+    if not same:
+        hint = (
+            " Their lags differ, and each sequence starts where all of a model's lags exist. To "
+            "test a lag, hold its coefficients at 0 with fit_constrained, or use wald_test_terms."
+        ) * (one.facts.n_history != two.facts.n_history)
+        raise ValueError(f"The two fits must have the same responses, sequences and weights.{hint}")
+
+
+def held_at_zero(full: Estimate, restricted: Estimate) -> list[str]:
+    """What is free in the full model and on its boundary in the other, which has as many states."""
+    big, small = full.parameters, restricted.parameters
+    zeros, objective = [], restricted.objective("A likelihood-ratio test")
+    # A zero that is only estimated can be lifted. One that constraints impose cannot.
+    lifted = objective.likelihood.mean_probs(interior_start(objective, restricted.x))
+    for i, (wide, narrow) in enumerate(zip(big.components, small.components, strict=True)):
+        held, width = np.ones(wide.fixed.shape, bool), narrow.fixed.shape[1]
+        held[:, :width] = narrow.fixed == 0
+        if restricted.restriction is not None:  # such as a logit set to -30
+            masses = wide.by_family("masses", full.mean_probs[i])[:, :width]
+            held[:, :width] |= (narrow.by_family("masses", lifted[i]) < _ZERO) & (masses > _ZERO)
+        cells = np.argwhere(np.isnan(wide.fixed) & held).tolist()
+        zeros += [big.cell_name(ROLES[i], *cell) for cell in cells]
+    return zeros
 
 
 def _any_point(estimate: Estimate) -> Array:
@@ -54,6 +75,12 @@ def _logits(estimate: Estimate, role: int) -> Array:
     return out
 
 
+def _design_of(estimate: Estimate, role: int, group: int, z: Array) -> Array:
+    """A design, with zeros in the columns that belong to other items or moves."""
+    own = next(c for c in estimate.parameters.linear if c.role == ROLES[role]).predictors
+    return np.asarray(z * own.used[group].any(axis=0)) if own.basis.blocks else z
+
+
 def _has_odds(full: Estimate, restricted: Estimate, role: int, designs: list[Array]) -> bool:
     """Whether the full model's logits can give the restricted one's probabilities.
 
@@ -66,25 +93,36 @@ def _has_odds(full: Estimate, restricted: Estimate, role: int, designs: list[Arr
         narrow = restricted.parameters.components[role].fixed
         free = _logits(restricted, role).any(axis=1, keepdims=True) & np.ones(narrow.shape, bool)
     odds, possible = _log_odds(restricted, role, own, free)
-    return _spans(z, odds[possible].T)
+    if full.parameters.k != restricted.parameters.k:
+        return spans(z, odds[possible].T)
+    groups = np.flatnonzero(possible.any(axis=1)).tolist()
+    return all(spans(_design_of(full, role, g, z), odds[g, possible[g]].T) for g in groups)
+
+
+def _by_name(full: Estimate, restricted: Estimate) -> tuple[Array, set[str]]:
+    """Some point of the restricted model in the full one, and the names that found no place."""
+    big, small = full.parameters, restricted.parameters
+    values = small.coordinates.to_params(_any_point(restricted))
+    params = dict(zip(small.names, values, strict=True))
+    own = big.emission.predictors
+    spreads = own.columns[big.emission.numeric[:, None] & (own.predictor == 1) & (own.columns >= 0)]
+    names = [n if n in params else re.sub(r"\|\d+\]", "]", n, count=1) for n in big.names]
+    point = [params.get(name, _NO_SPREAD * (i in spreads)) for i, name in enumerate(names)]
+    return big.coordinates.to_x(np.array(point)), set(params) - set(names)
 
 
 def _obeys(full: Estimate, restricted: Estimate, designs: list[list[Array]]) -> bool:
     """Whether all of the restricted model meets the full one's constraints.
 
-    Parameters are matched by name, and one that the restricted model lacks is zero there. Where a
-    component has another form in the two models, they are matched through its probabilities.
+    Parameters are matched by name. One that the restricted model lacks is its shared one, or zero.
+    Where a component has another form in the two models, they are matched by its probabilities.
     """
     if full.restriction is None:
         return True
     big, small = full.parameters, restricted.parameters
-    params = dict(
-        zip(small.names, small.coordinates.to_params(_any_point(restricted)), strict=True)
-    )
-    x, unmatched = (
-        big.coordinates.to_x(np.array([params.get(name, 0) for name in big.names])),
-        set(params),
-    )
+    if any(offset_gap(full, restricted, designs[0], item).any() for item in big.emission.items):
+        return False
+    x, unmatched = _by_name(full, restricted)
     for wide in big.linear:
         role = ROLES.index(wide.role)
         narrow, (z, own), free = small.components[role], designs[role], _logits(full, role)
@@ -93,23 +131,22 @@ def _obeys(full: Estimate, restricted: Estimate, designs: list[list[Array]]) -> 
         )
         if (groups := differ.any(axis=1) & free.any(axis=1)).any():
             coefficients, odds = wide.coefficients(x), _log_odds(restricted, role, own, free)[0]
-            coefficients[groups] = odds[groups] @ np.linalg.pinv(z).T
+            for group in np.flatnonzero(groups).tolist():
+                coefficients[group] = (
+                    odds[group] @ np.linalg.pinv(_design_of(full, role, group, z)).T
+                )
             wide.set_coefficients(x, coefficients)
             unmatched -= {small.names[i] for i in narrow.columns[groups].ravel() if i >= 0}
     drift = full.restriction.matrix @ x - full.restriction.values
-    return unmatched <= set(big.names) and bool(np.abs(drift).max(initial=0) <= _EXACT / 10)
+    return not unmatched and bool(np.abs(drift).max(initial=0) <= EXACT / 10)
 
 
 def why_not_nested(full: Estimate, restricted: Estimate) -> str | None:
     """Why the restricted model is not a special case of the full one, if it is not."""
     big, small = full.problem.structure, restricted.problem.structure
-    designs = [_paired_designs(full, restricted, role) for role in ROLES]
-    for role, pair in zip(ROLES, designs, strict=True):
-        if not _spans(*pair):
-            return f"its {role} covariates are not among those of the full model"
-    for item, wider, own in zip(big.items, big.families, small.kinds, strict=True):
-        if wider != own.name and (wider != own.widest or small.bases["emission"].has_covariates):
-            return f"the links differ for {item!r}"
+    designs = [paired_designs(full, restricted, role) for role in ROLES]
+    if reason := why_not_terms(full, restricted, designs):
+        return reason
     if big.stationary and not small.stationary and small.k_states > 1:
         return "only the full model starts from its stationary law"
     same_states = big.k_states == small.k_states

@@ -41,6 +41,7 @@ def compare_hessians(
 ) -> HessianComparison:
     """Time and compare the three, all in the model's own parameters."""
     params, parameters = estimate.params, estimate.parameters
+    estimate.check_regular("compare_hessians")
     objective = estimate.objective("compare_hessians")
     factor = identify(objective, *objective.oakes.moments(estimate.x), False)[1]
     rows, frame = (

@@ -10,8 +10,8 @@ from ..data.basis import ROLES
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import listing
+from ..reading.covariates import ArrayDesign
 from ..reading.door import plain
-from ..reading.formula import FormulaDesign
 from ..reading.labels import distinct_frame_rows
 
 
@@ -71,7 +71,7 @@ def _only_elsewhere(problem: Problem, role: str, name: str, value: Any) -> bool:
     recipes = {r: own for r, own in problem.schema.recipes.items() if name in own.variables}
     if not problem.has_data:
         levels = {
-            r: own.levels(name) for r, own in recipes.items() if isinstance(own, FormulaDesign)
+            r: own.levels(name) for r, own in recipes.items() if not isinstance(own, ArrayDesign)
         }
         return value not in levels.get(role, []) and any(value in own for own in levels.values())
     frames: dict[str, Any] = {r: problem.data.designs[r].frame for r in recipes}

@@ -1,4 +1,4 @@
-"""Labelled probabilities with delta-method errors, on average or at chosen covariates."""
+"""Labelled probabilities, means and spreads with their errors, on average or at chosen points."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..kernels.arrays import Array, Triple, triple
 from .estimate import Averages, Estimate, average
+from .means import scales, units
 from .points import existing_design, read_points
 from .points import whitened as whitened
 from .uncertainty import Figures
@@ -24,6 +25,13 @@ class Probabilities(NamedTuple):
     emission_probs: pd.DataFrame
     initial_probs: pd.Series
     transition_probs: pd.DataFrame
+
+
+class WithMeans(Probabilities):
+    """The same for a model with numeric items. A spread is a standard deviation or an alpha."""
+
+    emission_means: pd.DataFrame
+    emission_spreads: pd.DataFrame
 
 
 def state_index(k: int, name: str = "state") -> pd.Index:
@@ -50,27 +58,44 @@ def by_category(parameters: Parameters, emission: Array) -> Array:
     return split[:, parameters.real.emission[::k]]
 
 
+def numeric_table(parameters: Parameters, emission: Array, figure: int) -> pd.DataFrame:
+    """The means (0) or spreads (1) in a (groups, outcomes) table: states by the items with any."""
+    k, items = parameters.k, parameters.emission.items
+    columns = {
+        item.name: emission[i * k : (i + 1) * k, figure]
+        for i, item in enumerate(items)
+        if item.is_numeric and figure < len(item.labels)
+    }
+    return pd.DataFrame(columns, state_index(k), copy=True).rename_axis(columns="item")
+
+
 def labelled(parameters: Parameters, laws: Triple[Array]) -> Probabilities:
     """(groups, outcomes) tables as pandas objects."""
-    k = parameters.k
-    return Probabilities(
-        pd.DataFrame(
-            by_category(parameters, laws.emission), state_index(k), category_index(parameters)
-        ),
+    k, emission = parameters.k, parameters.emission
+    categorical = [not item.is_numeric for item in emission.items for _ in item.labels]
+    probs = by_category(parameters, laws.emission)[:, categorical]
+    tables = (
+        pd.DataFrame(probs, state_index(k), category_index(parameters)),
         pd.Series(laws.initial[0], state_index(k), copy=True),
         pd.DataFrame(laws.transition, state_index(k, "from"), state_index(k, "to"), copy=True),
     )
+    if not emission.has_numbers:
+        return Probabilities(*tables)
+    out = WithMeans(*tables)
+    out.emission_means = numeric_table(parameters, laws.emission, 0)
+    out.emission_spreads = numeric_table(parameters, laws.emission, 1)
+    return out
 
 
 def cell_table(parameters: Parameters, roles: tuple[str, ...] = ROLES) -> pd.DataFrame:
-    """What each probability is of, by name, in the order of `flatten`."""
-    structure, k, rows = parameters.structure, parameters.k, {}
+    """What each probability, mean or spread is of, by name, in the order of `flatten`."""
+    items, k, rows = parameters.emission.items, parameters.k, {}
     for role in roles:
         for group, outcome in np.argwhere(parameters.real[ROLES.index(role)]).tolist():
             row: tuple[Any, ...] = (role, None, group if role == "transition" else None, outcome)
             if role == "emission":
-                item = group // k
-                row = (role, structure.items[item], group % k, structure.categories[item][outcome])
+                item = items[group // k]
+                row = (role, item.name, group % k, item.labels[outcome])
             rows[parameters.cell_name(role, group, outcome)] = row
     columns = ["component", "item", "state", "outcome"]
     return pd.DataFrame(
@@ -95,17 +120,20 @@ def unflatten(parameters: Parameters, values: Array) -> Triple[Array]:
 def vanished(component: Component, means: Array) -> Array:
     """The free cells of each group in which a free probability has all but underflowed."""
     free = np.isnan(component.fixed)
-    return np.asarray(free & (free & (means < _UNDERFLOW)).any(axis=1, keepdims=True))
+    lost = free & (component.by_family("masses", means) < _UNDERFLOW)
+    whole = np.asarray(free & lost.any(axis=1, keepdims=True))
+    return np.where(component.numeric[:, None], lost, whole) if component.has_numbers else whole
 
 
 def figures(estimate: Estimate, averages: tuple[Averages, ...]) -> Figures:
     """Errors for averaged probabilities, in the order of `flatten`."""
-    means, gradients = (
-        flatten(estimate.parameters, triple(own)) for own in zip(*averages, strict=True)
-    )
-    parts = zip(estimate.parameters.components, averages, strict=True)
-    lost = flatten(estimate.parameters, triple(vanished(c, own[0]) for c, own in parts))
-    return estimate.uncertainty.smooth(means, gradients, "logit", lost)
+    parameters = estimate.parameters
+    means, gradients = (flatten(parameters, triple(own)) for own in zip(*averages, strict=True))
+    parts = [(c, own[0]) for c, own in zip(parameters.components, averages, strict=True)]
+    lost = flatten(parameters, triple(vanished(*own) for own in parts))
+    sizes = flatten(parameters, triple(units(parameters, *own) for own in parts))
+    scale = flatten(parameters, scales(parameters))
+    return estimate.uncertainty.smooth(means, gradients, scale, lost, sizes)
 
 
 def _nothing(estimate: Estimate, component: Component) -> Averages:

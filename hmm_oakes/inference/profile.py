@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.special import ndtri
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from ..data.basis import ROLES
 from ..estimation.boundary import Cells, interior_start
 from ..estimation.climbing import keep_meaning
 from ..estimation.em import run_em, softened
@@ -22,13 +21,11 @@ from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Penalty
 from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array, triple
-from ..messages import check_alpha, check_choice, listing, warn
+from ..messages import check_alpha, listing, warn
 from ..parallel import job_map, progress
 from .estimate import Estimate
-from .identification import parameter_gradients
 from .likelihood_ratio import check_likelihood
-from .probabilities import cell_table, figures
-from .targets import Coefficient, Probability
+from .targets import Coefficient, Probability, Target, read_targets
 from .uncertainty import BOUNDARY, FIXED, REGULAR
 
 CURVE_POINTS = 20  # on each side of the estimate
@@ -44,7 +41,7 @@ class _Profile:
 
     objective: Objective
     numbering: Numbering
-    target: Coefficient | Probability
+    target: Target
     x: Array
     llf: float
     spread: float  # the Wald error of the target, or NaN
@@ -153,40 +150,16 @@ class _Profile:
 
 
 def _profiles(estimate: Estimate, names: Any, scale: str) -> dict[str, _Profile]:
-    check_choice("scale", scale, ["params", "probability"])
-    objective, parameters = check_likelihood(estimate, "A profile"), estimate.parameters
-    if scale == "params":
-        known, status = parameters.names, estimate.rows[1]
-    else:
-        known, status = (
-            list(cell_table(parameters).index),
-            figures(estimate, estimate.averages).status,
-        )
-    cells = [
-        (role, *cell) for role in range(len(ROLES)) for cell in np.argwhere(parameters.real[role])
-    ]
-    profiles = {}
-    for name in known if names is None else [names] if np.ndim(names) == 0 else names:
-        if isinstance(name, (int, np.integer)) and 0 <= name < len(known):
-            name = known[name]
-        if name not in known:
-            hint = " Probabilities need scale='probability'." if scale == "params" else ""
-            raise ValueError(f"{name!r} is not one of {listing(known)}.{hint}")
-        i = known.index(name)
-        target: Any
-        if scale == "params":
-            gradient = parameter_gradients(parameters)[i]
-            length = float(np.linalg.norm(gradient))
-            target = Coefficient(gradient / length, length, parameters.coordinates.origin[i])
-        else:
-            target = Probability(objective.likelihood, *cells[i])
+    estimate.check_regular("A profile")
+    objective, profiles = check_likelihood(estimate, "A profile"), {}
+    for name, (target, status) in read_targets(estimate, names, scale).items():
         spread = np.nan
-        if status[i] == REGULAR:
+        if status == REGULAR:
             spread = float(
                 np.linalg.norm(target.gradient(estimate.x) @ estimate.uncertainty.factor)
             )
         profiles[name] = _Profile(
-            objective, estimate.numbering, target, estimate.x, estimate.llf, spread, status[i]
+            objective, estimate.numbering, target, estimate.x, estimate.llf, spread, status
         )
     if estimate.covariance.is_sandwich:
         warn("A profile assumes that the model is right; it ignores cov_type.", ValueWarning)
@@ -242,7 +215,7 @@ def profile_curve(estimate: Estimate, name: Any, scale: str, alpha: float) -> pd
     ends = np.array([profile.limit(side, 1.25 * ndtri(1 - alpha / 2))[0] for side in (-1, 1)])
     points = (
         {float(target.report(centre)): estimate.llf}
-        if abs(centre) < _FAR or scale != "params"
+        if abs(centre) < _FAR or not isinstance(target, Coefficient)
         else {}
     )
     if profile.status == BOUNDARY and np.isfinite(ends).any():

@@ -1,6 +1,7 @@
 """What a profile can be of, each as a smooth and unbounded function of the parameters."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,11 @@ from scipy.special import expit
 from ..components.base import Cases
 from ..estimation.likelihood import Likelihood
 from ..kernels.arrays import Array
+from ..messages import check_choice, listing
+from .estimate import Estimate
+from .identification import parameter_gradients
+from .means import item_units, scales
+from .probabilities import cell_table, figures, flatten
 
 
 @dataclass
@@ -78,3 +84,87 @@ class Probability:
 
     def report(self, value: Any) -> Any:
         return expit(value) * (1 - np.nansum(self.component.fixed[self.group]))
+
+
+@dataclass
+class Positive:
+    """The logarithm of a count's averaged mean or of a spread, in some unit."""
+
+    likelihood: Likelihood
+    group: int
+    outcome: int
+    unit: float
+
+    def _terms(self, x: Array) -> Array:
+        """Each row's part in the average."""
+        sample = self.likelihood.sample
+        laws = self.likelihood.parameters.emission.probs(x, sample.designs.emission)
+        return np.asarray((laws[self.group, self.outcome] + 1e-300) * sample.usage.emission)
+
+    def value(self, x: Array) -> float:
+        return float(np.log(self._terms(x).sum() / self.unit))
+
+    def _cases(self, x: Array) -> list[Cases | None]:
+        """Counts whose score is the gradient."""
+        z, terms = self.likelihood.sample.designs.emission, self._terms(x)
+        counts = np.zeros((*self.likelihood.parameters.emission.fixed.shape, len(z)))
+        counts[self.group, self.outcome] = terms / terms.sum()
+        return [Cases(z, counts), None, None]
+
+    def gradient(self, x: Array) -> Array:
+        return self.likelihood.parameters.derivatives.gradient(x, self._cases(x))
+
+    def hessian(self, x: Array) -> Array:
+        derivatives, cases = self.likelihood.parameters.derivatives, self._cases(x)
+        slope = derivatives.gradient(x, cases)
+        return derivatives.of_mean(x, cases) - np.outer(slope, slope)
+
+    def report(self, value: Any) -> Any:
+        return self.unit * np.exp(value)
+
+
+Target = Coefficient | Probability | Positive
+
+
+def _linear(gradient: Array, origin: float) -> Coefficient:
+    length = float(np.linalg.norm(gradient))
+    return Coefficient(gradient / length, length, origin)
+
+
+def _of_cell(estimate: Estimate, i: int) -> Target:
+    parameters, likelihood = estimate.parameters, estimate.problem.likelihood
+    cells = [(role, *cell) for role, own in enumerate(parameters.real) for cell in np.argwhere(own)]
+    role, group, outcome = cells[i]
+    scale = scales(parameters)[role][group, outcome]
+    if scale == "linear":
+        mean, gradient = (own[group, outcome] for own in estimate.averages[role])
+        return _linear(gradient, mean - gradient @ estimate.x)
+    if scale == "log":
+        return Positive(likelihood, group, outcome, item_units(parameters)[group])
+    return Probability(likelihood, role, group, outcome)
+
+
+def read_targets(estimate: Estimate, names: Any, scale: str) -> dict[str, tuple[Target, str]]:
+    """Each name's target and status. No parameter has the name of a mean or a spread, so those are
+    known on either scale."""
+    check_choice("scale", scale, ["params", "probability"])
+    parameters, found = estimate.parameters, dict[str, tuple[Target, str]]()
+    cells = list(cell_table(parameters).index)
+    numeric = list(compress(cells, flatten(parameters, scales(parameters)) != "logit"))
+    known = parameters.names if scale == "params" else cells
+    for name in known if names is None else [names] if np.ndim(names) == 0 else names:
+        if isinstance(name, (int, np.integer)) and 0 <= name < len(known):
+            name = known[name]
+        if name not in known and name not in numeric:
+            hint = " Probabilities need scale='probability'." if scale == "params" else ""
+            raise ValueError(
+                f"{name!r} is not one of {listing(dict.fromkeys(known + numeric))}.{hint}"
+            )
+        if scale == "params" and name in known:
+            i = known.index(name)
+            target = _linear(parameter_gradients(parameters)[i], parameters.coordinates.origin[i])
+            found[name] = target, estimate.rows[1][i]
+        else:
+            i = cells.index(name)
+            found[name] = _of_cell(estimate, i), figures(estimate, estimate.averages).status[i]
+    return found

@@ -14,6 +14,7 @@ REGULAR, FIXED, BOUNDARY, UNIDENTIFIED = "", "fixed", "boundary", "unidentified"
 # A gradient leans on a set of directions if more than this share of its length lies in them.
 _LEANS = 1e-5
 _ROUNDING = 1e-12
+_STEP = 3e-5
 
 
 @dataclass
@@ -23,21 +24,23 @@ class Figures:
     estimate: Array
     std_err: Array
     status: Array
-    scale: str = "linear"  # on which the interval is symmetric: or "logit", or "duration"
+    # On which the interval is symmetric, for all or for each: or "logit", "log" or "duration".
+    scale: str | Array = "linear"
 
     def interval(self, alpha: float) -> tuple[Array, Array]:
         """Wald limits. A boundary has none, since the normal law does not hold there."""
         check_alpha(alpha)
         value = self.estimate
         half = ndtri(1 - alpha / 2) * np.where(self.status == BOUNDARY, np.nan, self.std_err)
+        signed = np.multiply.outer([-1, 1], half)
+        limits = value + signed
         with np.errstate(all="ignore"):
-            if self.scale == "logit":
-                half = half / (value * (1 - value))
-                limits = [expit(logit(value) + sign * half) for sign in (-1, 1)]
-            elif self.scale == "duration":
-                limits = [1 + (value - 1) * np.exp(sign * half / (value - 1)) for sign in (-1, 1)]
-            else:
-                limits = [value - half, value + half]
+            if np.any(own := self.scale == "logit"):
+                limits = np.where(own, expit(logit(value) + signed / (value * (1 - value))), limits)
+            for scale, least in (("log", 0), ("duration", 1)):
+                if np.any(own := self.scale == scale):
+                    above = value - least
+                    limits = np.where(own, least + above * np.exp(signed / above), limits)
         lower, upper = (np.where(self.status == FIXED, value, limit) for limit in limits)
         return lower, upper
 
@@ -78,12 +81,21 @@ class Uncertainty:
         rows[(status == BOUNDARY) | (status == UNIDENTIFIED)] = np.nan
         return rows, status
 
-    def smooth(self, estimate: Array, gradients: Array, scale: str, vanished: Array) -> Figures:
+    def smooth(
+        self,
+        estimate: Array,
+        gradients: Array,
+        scale: str | Array,
+        vanished: Array,
+        units: float | Array = 1.0,
+    ) -> Figures:
         """Figures for bounded functions, such as probabilities, from exact gradients.
 
         A function that the boundary pins down has a vanishing gradient, and an error of zero.
         ``vanished`` marks those whose gradient may be lost to underflow, and so look fixed.
+        Functions without bounds need ``units``, in which they change as probabilities do.
         """
+        gradients = gradients / np.expand_dims(units, -1)
         size, edge = _length(gradients), _length(gradients @ self.boundary)
         std_err = _length(gradients @ self.factor)
         status = np.full(estimate.shape, REGULAR, object)
@@ -92,7 +104,7 @@ class Uncertainty:
         status[flat | (edge > 10 * _LEANS)] = UNIDENTIFIED
         status[(size < 10 * _LEANS) & (edge > 1e-3 * size)] = BOUNDARY
         status[(status == FIXED) & vanished] = BOUNDARY
-        return _figures(estimate, std_err, status, scale)
+        return _figures(estimate, std_err * units, status, scale)
 
     def _rests_on_estimates(
         self, func: Callable[[Array], Array], x: Array, estimate: Array, floor: float
@@ -107,28 +119,40 @@ class Uncertainty:
             lifted = np.asarray(func(x - inward + jitter), float)
         return ~np.isclose(lifted, estimate, _ROUNDING, floor)
 
-    def numerical(self, func: Callable[[Array], Array], x: Array, scale: str) -> Figures:
-        """Figures for any function, by central differences along the directions held here."""
-        estimate = np.asarray(func(x), float)
+    def numerical(
+        self,
+        func: Callable[[Array], Array],
+        x: Array,
+        scale: str | Array,
+        rounding: float = 1.0,
+        small: float = 1.0,
+    ) -> Figures:
+        """Figures for any function, by central differences along the directions held here.
+
+        ``rounding`` and ``small`` are as `means.resolution` gives them.
+        """
+        estimate, stride = np.asarray(func(x), float), _STEP * rounding ** (1 / 3)
 
         def sweep(directions: Array) -> tuple[Array, Array]:
             """Root sums of squares of the derivatives: as they are, and per unit of distance."""
             plain, unit = np.zeros(estimate.shape), np.zeros(estimate.shape)
             for direction in directions.T:
                 if length := float(_length(direction)):
-                    step = direction * (3e-5 / length)
-                    slope = (np.asarray(func(x + step)) - np.asarray(func(x - step))) / 6e-5
+                    step = direction * (stride / length)
+                    slope = (np.asarray(func(x + step)) - np.asarray(func(x - step))) / (2 * stride)
                     plain, unit = plain + (slope * length) ** 2, unit + slope**2
             return np.sqrt(plain), np.sqrt(unit)
 
         with np.errstate(invalid="ignore", over="ignore"):
             std_err, size = sweep(self.factor)
             edge, flat = sweep(self.boundary)[1], sweep(self.flat)[1]
-        magnitude = np.maximum(np.abs(estimate), 1)
+        magnitude = np.maximum(np.abs(estimate), small) * (_STEP / stride)
         status = np.full(estimate.shape, REGULAR, object)
         status[(size + edge + flat < 1e-9 * magnitude) | np.isinf(estimate)] = FIXED
         if self.boundary.size and (status == FIXED).any():
-            moves = self._rests_on_estimates(func, x, estimate, _ROUNDING * (scale != "logit"))
+            moves = self._rests_on_estimates(
+                func, x, estimate, _ROUNDING * np.all(scale != "logit")
+            )
             status[(status == FIXED) & moves] = BOUNDARY
         status[(flat > _LEANS * size + 1e-9 * magnitude) | np.isnan(estimate)] = UNIDENTIFIED
         figures = _figures(estimate, std_err, status, scale)
@@ -138,6 +162,6 @@ class Uncertainty:
         return figures
 
 
-def _figures(estimate: Array, std_err: Array, status: Array, scale: str) -> Figures:
+def _figures(estimate: Array, std_err: Array, status: Array, scale: str | Array) -> Figures:
     std_err = np.where((status == FIXED) | (status == BOUNDARY), 0.0, std_err)
     return Figures(estimate, np.where(status == UNIDENTIFIED, np.nan, std_err), status, scale)

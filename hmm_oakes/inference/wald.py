@@ -62,6 +62,7 @@ def _statistic(estimate: Estimate, matrix: Array, gap: Array, cov_p: Any) -> tup
     cov = _covariance(estimate, matrix, cov_p)
     sd = np.sqrt(cov.diagonal())
     if np.isnan(sd).any():
+        estimate.check_regular("A Wald test")
         touched = matrix[np.isnan(sd)].any(axis=0) & np.isin(
             estimate.rows[1], [BOUNDARY, UNIDENTIFIED]
         )
@@ -111,7 +112,7 @@ def wald_test_terms(
     combine: list[str],
     df_resid: float | None,
 ) -> WaldTestResults:
-    """Test each term of each formula, over all the logits of its component."""
+    """Test each term of each formula, over all the equations of its component that hold it."""
     parameters, recipes = estimate.parameters, estimate.problem.schema.recipes
     terms: dict[str, list[int]] = {}
     for role, _, block, positions, *_ in parameters.equations:

@@ -9,7 +9,7 @@ from .tables import Summary, z_table
 
 
 class MarginalEffects:
-    """Average marginal effects, indexed by covariate and by the name of the probability.
+    """Average marginal effects, indexed by covariate and by the name of the probability or mean.
 
     Attributes
     ----------
@@ -40,10 +40,9 @@ class MarginalEffects:
         for variable, own in self.summary_frame(alpha).groupby(level=0, sort=False):
             names, values = list(own.index.get_level_values(1)), [own[name] for name in columns]
             title = f"Average marginal effects of {variable}"
-            tables.append(z_table(title, names, values, own["status"], alpha, "dy/dx"))
-        return Summary(
-            tables, ["Effects on probabilities, with delta-method errors.", *self._notes]
-        )
+            means = any(name.startswith("mean[") for name in names)
+            tables.append(z_table(title, names, values, own["status"], alpha, "dy/dx", "z", means))
+        return Summary(tables, self._notes)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

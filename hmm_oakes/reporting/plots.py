@@ -15,9 +15,11 @@ from ..reading.dataset import Dataset
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"]
 _MARKERS = "os^Dv<>P"
 _LINES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+_PROBABILITIES = ("emit[", "init[", "trans[")
 
 
-def _axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+    """The caller's axes, or those of a new figure."""
     if ax is not None:
         return ax
     try:
@@ -29,7 +31,7 @@ def _axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
-def _text(label: Any) -> str:
+def as_text(label: Any) -> str:
     """A label that matplotlib shows as it stands: not as mathematics, and not hidden."""
     text = str(label).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
@@ -44,8 +46,9 @@ def _style(i: int, markers: bool = True) -> dict[str, Any]:
     }
 
 
-def _finish(ax: Any, xlabel: Any, ylabel: str, handles: Any = None) -> Any:
-    ax.set(xlabel=_text(xlabel), ylabel=ylabel)
+def finish(ax: Any, xlabel: Any, ylabel: str, handles: Any = None) -> Any:
+    """Label the axes, add any legend, and return the figure."""
+    ax.set(xlabel=as_text(xlabel), ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     if handles := handles or ax.get_legend_handles_labels()[0]:
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": min(len(handles), 4)}
@@ -53,17 +56,17 @@ def _finish(ax: Any, xlabel: Any, ylabel: str, handles: Any = None) -> Any:
     return ax.figure
 
 
-def _tick_labels(ax: Any, labels: Any, most: int = 8) -> None:
+def tick_labels(ax: Any, labels: Any, most: int = 8) -> None:
     """Label the positions 0, 1, ... of the horizontal axis, skipping some if there are many."""
     if isinstance(labels, pd.DatetimeIndex):
         labels = labels.astype(str)
     ticks = np.arange(0, len(labels), -(-len(labels) // most))
-    texts = [_text(labels[i]) for i in ticks]
+    texts = [as_text(labels[i]) for i in ticks]
     slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 56 else {}
     ax.set_xticks(ticks, texts, **slant)
 
 
-def _bars(ax: Any, x: Array, rows: pd.DataFrame, i: int, label: str) -> None:
+def bars(ax: Any, x: Array, rows: pd.DataFrame, i: int, label: str) -> None:
     """Points with intervals. One without an interval is hollow."""
     rows = rows.where(rows["status"] != "unidentified")
     style = _style(i) | {"linestyle": ""}
@@ -79,7 +82,8 @@ def _band(ax: Any, x: Any, rows: pd.DataFrame, i: int, label: str) -> None:
     ax.plot(x, rows["estimate"].to_numpy(), label=label, **style)
 
 
-def _one_point(table: pd.DataFrame, component: str) -> pd.DataFrame:
+def one_point(table: pd.DataFrame, component: str) -> pd.DataFrame:
+    """A component's rows of a table of probabilities, which must be at a single point."""
     if table.index.nlevels > 1 and len(table.index.levels[0]) > 1:
         raise ValueError("at must be a single point for this plot.")
     if not (own := table["component"] == component).any():
@@ -93,10 +97,10 @@ def _offsets(n: int) -> Array:
 
 def emissions(table: pd.DataFrame, ax: Any) -> Any:
     """Response profiles."""
-    table, ax = _one_point(table, "emission"), _axes(ax)
+    table, ax = one_point(table, "emission"), axes(ax)
     first, items = table[table["state"] == 0], table["item"].unique()
     for state, offset in enumerate(_offsets(len(table) // len(first))):
-        _bars(
+        bars(
             ax,
             np.arange(len(first)) + offset,
             table[table["state"] == state],
@@ -106,18 +110,16 @@ def emissions(table: pd.DataFrame, ax: Any) -> Any:
     for edge in np.flatnonzero(first["item"].to_numpy()[1:] != first["item"].to_numpy()[:-1]):
         ax.axvline(edge + 0.5, color="0.8", linewidth=0.8)
     pairs = zip(first["item"], first["outcome"], strict=True)
-    _tick_labels(
-        ax, [f"{item} = {label}" if len(items) > 1 else label for item, label in pairs], 30
-    )
+    tick_labels(ax, [f"{item} = {label}" if len(items) > 1 else label for item, label in pairs], 30)
     ax.set(ylim=(-0.03, 1.03), xlim=(-0.5, len(first) - 0.5))
-    return _finish(ax, items[0] if len(items) == 1 else "Response", "Probability")
+    return finish(ax, items[0] if len(items) == 1 else "Response", "Probability")
 
 
 def transitions(table: pd.DataFrame, ax: Any) -> Any:
     """The transition matrix."""
-    table = _one_point(table, "transition")
+    table = one_point(table, "transition")
     k = round(len(table) ** 0.5)
-    ax = _axes(ax, (min(2.6 + 0.7 * k, 12),) * 2)
+    ax = axes(ax, (min(2.6 + 0.7 * k, 12),) * 2)
     values = table["estimate"].where(table["status"] != "unidentified")
     ax.imshow(values.to_numpy().reshape(k, k), cmap="Blues", vmin=0, vmax=1)
     for row in table.itertuples() if k <= 12 else []:
@@ -138,20 +140,35 @@ def transitions(table: pd.DataFrame, ax: Any) -> Any:
 
 def shares(table: pd.DataFrame, ax: Any) -> Any:
     """State shares over time."""
-    ax = _axes(ax)
+    ax = axes(ax)
     for state, rows in table.groupby(level="state"):
         _band(ax, np.arange(len(rows)), rows, state, f"State {state}")
-    _tick_labels(ax, rows.index.get_level_values("time"))
+    tick_labels(ax, rows.index.get_level_values("time"))
     ax.set_ylim(0, 1)
-    return _finish(ax, "Time", "Share")
+    return finish(ax, "Time", "Share")
+
+
+def state_palette(k: int) -> Array:
+    """A colour for each state, of steadily rising lightness."""
+    from matplotlib import colormaps
+
+    return np.asarray(colormaps["cividis"](np.linspace(0, 0.95, k)))
+
+
+def sequence_numbers(data: Dataset, sequences: list[Any]) -> Array:
+    """The positions of some ids."""
+    ids = data.grid.ids
+    if (chosen := ids.get_indexer(sequences)).min() < 0:
+        raise ValueError(f"No sequence has the id {listing(s for s in sequences if s not in ids)}.")
+    return np.asarray(chosen)
 
 
 def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: Any) -> Any:
     """Decoded paths as rows of coloured cells, which end at each sequence's last response."""
     grid, starts, lengths = data.grid, data.grid.offsets[:-1], data.lengths
     inside, frequency = grid.positions() < grid.spread(lengths), data.frequency * (lengths > 0)
-    ax = _axes(ax, (6.4, 1.9 if len(grid.ids) == 1 else 4.0))
-    from matplotlib import colormaps, colors, patches
+    ax = axes(ax, (6.4, 1.9 if len(grid.ids) == 1 else 4.0))
+    from matplotlib import colors, patches
 
     if sequences is None:
         means = np.add.reduceat(np.where(inside, path, 0.0), starts) / lengths.clip(1)
@@ -159,10 +176,8 @@ def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: A
         ends = np.cumsum(frequency[order])
         n = min(most, max(round(ends[-1]), np.count_nonzero(frequency)))
         chosen = order[np.searchsorted(ends, (np.arange(n) + 0.5) * ends[-1] / n)]
-    elif (chosen := grid.ids.get_indexer(list(sequences))).min() < 0:
-        raise ValueError(
-            f"No sequence has the id {listing(s for s in sequences if s not in grid.ids)}."
-        )
+    else:
+        chosen = sequence_numbers(data, sequences)
     period, labels = grid.periods()
     spans, labels = lengths[chosen], labels[: period[inside].max(initial=0) + 1]
     steps, cells = (
@@ -170,7 +185,7 @@ def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: A
         np.full((len(chosen), len(labels)), np.nan),
     )
     cells[np.repeat(np.arange(len(chosen)), spans), period[steps]] = path[steps]
-    palette = colormaps["cividis"](np.linspace(0, 0.95, k))  # its lightness rises steadily
+    palette = state_palette(k)
     ax.imshow(
         cells,
         colors.ListedColormap(palette),
@@ -180,48 +195,54 @@ def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: A
         interpolation="nearest",
     )
     named = 1 < len(chosen) <= 25 or sequences is not None and len(chosen) <= 25
-    ax.set_yticks(range(len(chosen) * named), [_text(grid.ids[i]) for i in chosen] * named)
+    ax.set_yticks(range(len(chosen) * named), [as_text(grid.ids[i]) for i in chosen] * named)
     ax.hlines(np.arange(1, len(chosen) * named) - 0.5, -0.5, len(labels) - 0.5, color="white")
-    _tick_labels(ax, labels)
+    tick_labels(ax, labels)
     total = frequency.sum()
     ylabel = (
         f"{len(chosen):,} of {total:,.0f} sequences" if len(chosen) < total - 0.5 else "Sequences"
     )
     handles = [patches.Patch(color=palette[u], label=f"State {u}") for u in range(k)]
-    return _finish(ax, "Time", ylabel if len(grid.ids) > 1 else "", handles)
+    return finish(ax, "Time", ylabel if len(grid.ids) > 1 else "", handles)
 
 
 def effect(
     table: pd.DataFrame, variable: str, values: list[Any], names: list[str], factor: bool, ax: Any
 ) -> Any:
-    """Probabilities against a covariate."""
-    ax, discrete = _axes(ax), factor or len(values) <= 2 or isinstance(values[0], str)
+    """Probabilities or means against a covariate."""
+    ax, discrete = axes(ax), factor or len(values) <= 2 or isinstance(values[0], str)
     for i, (name, offset) in enumerate(zip(names, _offsets(len(names)), strict=True)):
         rows = table.xs(name, level="name").reindex(range(len(values)))
-        label = _text(name).replace("->", "→")
+        label = as_text(name).replace("->", "→")
         if discrete:
-            _bars(ax, np.arange(len(values)) + offset, rows, i, label)
+            bars(ax, np.arange(len(values)) + offset, rows, i, label)
         else:
             _band(ax, values, rows, i, label)
     if discrete:
-        _tick_labels(ax, values, 30)
+        tick_labels(ax, values, 30)
         ax.set_xlim(-0.5, len(values) - 0.5)
+    if figures := [name for name in names if not name.startswith(_PROBABILITIES)]:
+        kinds = {name.split("[")[0] for name in names}
+        items = table["item"].droplevel("point")[figures].unique()
+        label = f"Mean of {listing(items)} in each state" if kinds == {"mean"} else "Estimate"
+        return finish(ax, variable, as_text(label))
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
-    return _finish(ax, variable, "Probability")
+    return finish(ax, variable, "Probability")
 
 
-def profile(curve: pd.Series, scale: str, alpha: float, ax: Any) -> Any:
+def profile(curve: pd.Series, is_parameter: bool, alpha: float, ax: Any) -> Any:
     """A profile likelihood, relative to its maximum."""
-    ax, level = _axes(ax), -chdtri(1, alpha) / 2
+    ax, level = axes(ax), -chdtri(1, alpha) / 2
     ax.plot(curve.index, curve.to_numpy(), color=_COLOURS[0], label="Profile")
     ax.axhline(level, color="0.3", linestyle="--", linewidth=1, label=f"{1 - alpha:.0%} limit")
-    name = f"{curve.index.name} ({'coefficient' if scale == 'params' else 'probability'})"
-    return _finish(ax, name.replace("->", "→"), "Log-likelihood less its maximum")
+    name = str(curve.index.name)
+    name += " (coefficient)" if is_parameter else " (probability)" * name.startswith(_PROBABILITIES)
+    return finish(ax, name.replace("->", "→"), "Log-likelihood less its maximum")
 
 
 def criteria(table: pd.DataFrame, ax: Any) -> Any:
     """Information criteria against the number of states."""
-    ax = _axes(ax)
+    ax = axes(ax)
     for i, (column, label) in enumerate(
         {"aic": "AIC", "bic": "BIC", "bic_sequences": "BIC (sequences)"}.items()
     ):
@@ -232,4 +253,4 @@ def criteria(table: pd.DataFrame, ax: Any) -> Any:
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_ylim(bottom=0)
     ax.set_xticks(list(table.index))
-    return _finish(ax, "Number of states", "Criterion less its minimum")
+    return finish(ax, "Number of states", "Criterion less its minimum")

@@ -7,7 +7,8 @@ import numpy as np
 from ..inference.derived import family_table
 from ..inference.uncertainty import BOUNDARY, FIXED
 from .data_notes import data_notes, layout_name
-from .tables import Summary, Table, count, limit_names, number, z_table
+from .model_notes import model_notes
+from .tables import Summary, Table, count, limit_names, number, resolved, z_table
 
 
 def _head(res: Any, yname: str | None, title: str | None) -> Table:
@@ -26,24 +27,30 @@ def _head(res: Any, yname: str | None, title: str | None) -> Table:
         "No. Observations:": count(res.nobs),
         "No. Sequences:": count(res.n_sequences),
         "Parameters (rank):": f"{res.k_params} ({res.identification.rank})",
-        "Log-Likelihood:": f"{res.llf:.4f}",
+        "Log-Likelihood:": "unbounded" if res.identification.spikes else f"{res.llf:.4f}",
         "AIC:": f"{res.aic:.3f}",
         "BIC:": f"{res.bic:.3f}",
         "BIC (sequences):": f"{res.bic_sequences:.3f}" if res.n_sequences > 1 else "n/a",
     }
+    if (structure := res._estimate.problem.structure).has_numbers:
+        left = {"Model:": type(res.model).__name__} | left
+        right = {
+            "Family:": structure.families[0] if len(set(structure.families)) == 1 else "mixed"
+        } | right
     rows = [[*one, *two] for one, two in zip(left.items(), right.items(), strict=True)]
     return Table(title or "Hidden Markov Model Results", None, rows, left=(0, 2))
 
 
-def _figures(title: str, first: str, table: Any, alpha: float) -> Table:
+def _figures(title: str, first: str, table: Any, alpha: float, any_unit: bool = False) -> Table:
     rows = []
     for row in table.itertuples():
         small = row.status == "" and abs(row.estimate) < 5e-5
         cells = [
-            number(v) if small else f"{v:.4f}"
+            resolved(v, row.std_err) if any_unit else number(v) if small else f"{v:.4f}"
             for v in (row.estimate, row.std_err, row.lower, row.upper)
         ]
         if row.status in (FIXED, BOUNDARY):
+            cells[0] = f"{0:.4f}" if any_unit and row.status == BOUNDARY else cells[0]
             cells = [cells[0], row.status, "", ""]
         if row.status and np.isnan(row.std_err):
             cells = [row.status, "", "", ""]
@@ -56,8 +63,10 @@ def _notes(res: Any) -> list[str]:
     problem, doubt = estimate.problem, estimate.search.doubt(res.k_states)
     notes = [
         *data_notes(problem),
+        *model_notes(problem),
         f"Standard errors are from {estimate.covariance.description}.",
     ]
+    numeric = problem.structure.has_numbers  # the notes on its families then say it all
     conditional = [
         (not res.converged, "The fit did not converge: these are not maximum-likelihood figures."),
         (estimate.applied, "The parameters and their errors come from a fit to other data."),
@@ -65,11 +74,14 @@ def _notes(res: Any) -> list[str]:
         (
             estimate.search.passed_spike,
             "The likelihood has no bound where a state shrinks on to a few values. The search met "
-            "such a spike and set it aside: this is the highest regular maximum.",
+            "such a spike and set it aside: this is the highest regular maximum found.",
         ),
         (res.k_constr, f"Linear constraints on the parameters: {res.k_constr}."),
         (problem.structure.stationary, "The initial law is the stationary law of the transitions."),
-        *((kind.note, kind.note) for kind in dict.fromkeys(problem.structure.kinds)),
+        *(
+            (kind.note and not numeric, kind.note)
+            for kind in dict.fromkeys(problem.structure.kinds)
+        ),
         (
             "sampling" in problem.facts.weights,
             "With sampling weights, scaled to a mean of 1, this is a pseudo-likelihood: AIC and "
@@ -85,19 +97,24 @@ def _notes(res: Any) -> list[str]:
 
 
 def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha: float) -> Summary:
-    """The heading, the parameters, the probabilities and the notes."""
+    """The heading, the parameters, the means, the probabilities and the notes."""
     names = list(res.params.index if xname is None else map(str, xname))
     if len(names) != len(res.params):
         raise ValueError(f"xname must have {len(res.params)} names, not {len(names)}.")
     tables, limits = [_head(res, yname, title)], res.conf_int(alpha)
+    structure = res._estimate.problem.structure
     if names:
         columns = [res.params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
-        law = "t" if res.use_t else "z"
-        tables.append(z_table("Logits", names, columns, res._estimate.rows[1], alpha, law=law))
-    structure = res._estimate.problem.structure
+        law, numeric = "t" if res.use_t else "z", structure.has_numbers
+        heading, status = "Parameters" if numeric else "Logits", res._estimate.rows[1]
+        tables.append(z_table(heading, names, columns, status, alpha, law=law, any_unit=numeric))
     for kind in dict.fromkeys(own for own in structure.kinds if own.derived_title):
         table = family_table(res._estimate, kind.name, alpha)
         tables.append(_figures(kind.derived_title, "coef", table, alpha))
-    heading = "Probabilities" + ", averaged over the sample" * structure.has_covariates
-    tables.append(_figures(heading, "prob", res.probabilities(alpha=alpha), alpha))
+    averaged = ", averaged over the sample" * structure.has_covariates
+    table = res.probabilities(alpha=alpha)
+    if (means := table["item"].isin(list(structure.scales))).any():
+        heading = "Means" + " and spreads" * bool((table["outcome"][means] != "mean").any())
+        tables.append(_figures(heading + averaged, "estimate", table[means], alpha, True))
+    tables.append(_figures("Probabilities" + averaged, "prob", table[~means], alpha))
     return Summary(tables, _notes(res))

@@ -30,6 +30,16 @@ def number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}"
 
 
+def resolved(value: float, error: float) -> str:
+    """A number in any unit, with the digits that show two of its error."""
+    if not (np.isfinite(value) and value and 0 < error < np.inf):
+        return f"{value:.12g}" if abs(value) >= 1e6 else number(value)
+    place = int(np.floor(np.log10(error))) - 1
+    if 5e-4 <= abs(value) < 1e13 and place >= -8:
+        return f"{value:.{max(-place, 4 * (error < 100 and abs(value) < 1e6))}f}"
+    return f"{value:.{np.clip(int(np.floor(np.log10(abs(value)))) - place, 2, 15)}e}"
+
+
 def count(value: float) -> str:
     """A weighted count, with decimals only if it has any."""
     return f"{value:.0f}" if value % 1 == 0 else f"{value:.6g}"
@@ -165,20 +175,18 @@ def z_table(
     alpha: float,
     first: str = "coef",
     law: str = "z",
+    any_unit: bool = False,
 ) -> Table:
     """Estimates, errors, z, p and limits. A figure that means nothing gives way to the reason."""
     rows = []
     for name, why, (estimate, error, z, p, lower, upper) in zip(
         names, status, zip(*columns, strict=True), strict=True
     ):
-        cells = [
-            number(estimate),
-            number(error),
-            f"{z:.3f}",
-            f"{p:.3f}",
-            number(lower),
-            number(upper),
+        own = [
+            resolved(v, error) if any_unit else number(v) for v in (estimate, error, lower, upper)
         ]
+        statistic = number(z, 3) if any_unit and abs(z) >= 1e6 else f"{z:.3f}"
+        cells = [*own[:2], statistic, f"{p:.3f}", *own[2:]]
         if why:
             cells = [cells[0], "fixed", "", "", "", ""] if why == "fixed" else [why, *["nan"] * 5]
         rows.append([name, *cells])

@@ -55,21 +55,25 @@ class EstimatesMixin(Holder, GenericLikelihoodModelResults):
         """The number of free parameters."""
         return self.k_params
 
+    def _criterion(self, penalty: float) -> float:
+        """NaN at a spike, whose likelihood is as high as the climb went."""
+        deviance = np.nan if self.identification.spikes else -2 * self.llf
+        return float(deviance + penalty * self.k_params)
+
     @property
     def aic(self) -> float:
         """Akaike's information criterion."""
-        return -2 * self.llf + 2 * self.k_params
+        return self._criterion(2)
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, counting occasions with a response."""
-        return float(-2 * self.llf + np.log(self.nobs) * self.k_params)
+        return self._criterion(np.log(self.nobs))
 
     @property
     def bic_sequences(self) -> float:
         """The BIC that counts sequences, as LMest does. NaN for one, which would cost nothing."""
-        penalty = np.log(self.n_sequences) if self.n_sequences > 1 else np.nan
-        return float(-2 * self.llf + penalty * self.k_params)
+        return self._criterion(np.log(self.n_sequences) if self.n_sequences > 1 else np.nan)
 
     @property
     def bse(self) -> pd.Series:

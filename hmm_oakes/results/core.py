@@ -9,15 +9,17 @@ from .base import EstimatesMixin
 from .inference import InferenceMixin
 from .plotting import PlotsMixin
 from .prediction import PredictionMixin
+from .tables import TablesMixin
 
 
-class HiddenMarkovResults(InferenceMixin, PredictionMixin, PlotsMixin, EstimatesMixin):
-    """A fitted `HiddenMarkovCategorical`. Its output is always labelled, whatever the input was.
+class HiddenMarkovResults(TablesMixin, InferenceMixin, PredictionMixin, PlotsMixin, EstimatesMixin):
+    """A fitted `HiddenMarkovCategorical` or `HiddenMarkovGLM`. Its output is always labelled.
 
     Attributes
     ----------
     params : Series
-        The logits. Those on the boundary are large but finite, and have no error.
+        The logits, and the coefficients and log spreads of numeric items. Those on the boundary
+        are large but finite, and have no error.
     k_params : int
         The number of free parameters, which the information criteria count.
     nobs, n_sequences : int or float
@@ -45,8 +47,8 @@ class HiddenMarkovResults(InferenceMixin, PredictionMixin, PlotsMixin, Estimates
     def remove_data(self) -> None:
         """Drop every row of the data from these results.
 
-        The summary, tests, probabilities and ``apply`` still work. The original model, and its
-        other fits, keep their data.
+        The summary, tests, probabilities, means and ``apply`` still work. The original model, and
+        its other fits, keep their data.
         """
         estimate = self._estimate.without_data()
         self._adopt(self.model._of(estimate.problem), estimate)

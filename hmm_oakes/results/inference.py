@@ -17,43 +17,6 @@ from .holder import Holder, Results
 class InferenceMixin(Holder):
     """What a fit says about the model."""
 
-    def _tables(self, errors: bool) -> probabilities.Probabilities:
-        estimate, laws = self._estimate, self._estimate.mean_probs
-        if errors:
-            found = probabilities.figures(estimate, estimate.averages).std_err
-            laws = probabilities.unflatten(estimate.parameters, found)
-        return probabilities.labelled(estimate.parameters, laws)
-
-    @property
-    def emission_probs(self) -> pd.DataFrame:
-        """Response probabilities (states, categories), averaged over any covariates."""
-        return self._tables(False).emission_probs
-
-    @property
-    def initial_probs(self) -> pd.Series:
-        """The law of the first state, averaged over any covariates."""
-        return self._tables(False).initial_probs
-
-    @property
-    def transition_probs(self) -> pd.DataFrame:
-        """Transition probabilities (from, to), averaged over any covariates. Rows sum to 1."""
-        return self._tables(False).transition_probs
-
-    @property
-    def emission_probs_se(self) -> pd.DataFrame:
-        """Delta-method errors: 0 if fixed or on the boundary, NaN if not identified."""
-        return self._tables(True).emission_probs
-
-    @property
-    def initial_probs_se(self) -> pd.Series:
-        """Delta-method errors, as `emission_probs_se`."""
-        return self._tables(True).initial_probs
-
-    @property
-    def transition_probs_se(self) -> pd.DataFrame:
-        """Delta-method errors, as `emission_probs_se`."""
-        return self._tables(True).transition_probs
-
     @property
     def missing_information(self) -> pd.Series:
         """For each parameter, the share of its variance that is due to the states being hidden."""
@@ -67,11 +30,15 @@ class InferenceMixin(Holder):
     def probabilities(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Every probability, with its error and a Wald interval on the logit scale.
 
+        A numeric item has the rows ``mean[y|0]``, and ``sd[y|0]`` or ``alpha[y|0]``. The interval
+        of a Gaussian mean is symmetric, and the others are so on the log scale.
+
         Parameters
         ----------
         at : dict or DataFrame, optional
-            Raw covariate values. Covariates left out are averaged over the sample. Lists, or the
-            rows of a frame, give several points and an outer index level.
+            Raw covariate values, among which are lags, such as ``"lag(y)"``, and exposures. Those
+            left out are averaged over the sample. Lists, or the rows of a frame, give several
+            points and an outer index level.
         alpha : float
 
         Returns
@@ -86,7 +53,10 @@ class InferenceMixin(Holder):
     def get_margeff(
         self, at: str = "overall", method: str = "dydx", dummy: bool = False
     ) -> MarginalEffects:
-        """Average marginal effects of each raw covariate on each probability that it moves.
+        """Average marginal effects of each raw covariate on each probability or mean that it moves.
+
+        They hold the state and the other variables fixed. A lag is a variable of its own, and an
+        offset or exposure is none.
 
         Factors get discrete changes from their reference level, and with ``dummy`` so do numbers
         that are all 0 or 1. ``at`` and ``method`` take only their defaults. A warning
@@ -102,8 +72,8 @@ class InferenceMixin(Holder):
         """Any smooth function of the probabilities, with its error and Wald interval.
 
         ``func`` is given an object with ``emission_probs``, ``initial_probs`` and
-        ``transition_probs``, and returns a number, array, dict or pandas object. ``at`` is one
-        point, as in `probabilities`.
+        ``transition_probs``, and for numeric items ``emission_means`` and ``emission_spreads``. It
+        returns a number, array, dict or pandas object. ``at`` is one point, as in `probabilities`.
         """
         return derived.delta_method(self._estimate, func, at, alpha)
 
@@ -137,6 +107,7 @@ class InferenceMixin(Holder):
             starts behind them; ``converged``, false where the value is only rough; and ``params``,
             to refit from: ``model.fit(res.maxima().params[1])``.
         """
+        self._estimate.check_regular("maxima()")
         return self._estimate.maxima.table(self.model.param_names)
 
     def relabel(self: Results, order: Any) -> Results:
@@ -190,6 +161,8 @@ class InferenceMixin(Holder):
         """
         if not isinstance(restricted, Holder):
             raise TypeError("restricted must be the results of another fit.")
+        for own in (self, restricted):
+            own._estimate.check_regular("A likelihood-ratio test")
         nrep, rng = check_count("nrep", nrep, 0), as_generator(rng, 0)
         return likelihood_ratio.compare(
             self._estimate, restricted._estimate, nrep, rng, n_jobs, disp
@@ -215,7 +188,8 @@ class InferenceMixin(Holder):
             By default, all.
         alpha : float
         scale : {"params", "probability"}
-            Whether the names are those of ``params`` or of `probabilities`.
+            Whether the names are those of ``params`` or of `probabilities`. Means and spreads,
+            such as ``"sd[y|0]"``, can be named under either.
         n_jobs, disp
             As in ``fit``.
         """

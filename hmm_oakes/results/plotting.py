@@ -2,20 +2,44 @@
 
 from typing import Any
 
+from ..data.basis import ROLES
+from ..estimation.problem import Problem
 from ..inference import margins, profile
-from ..inference.probabilities import probability_table
+from ..inference.probabilities import cell_table, probability_table
+from ..inference.regressors import moved_cells, regressors
 from ..messages import check_choice, check_count
 from ..prediction import by_row, forecast
-from ..reporting import plots
+from ..reporting import numeric_plots, plots
 from .holder import Holder
+
+
+def _default_names(problem: Problem, role: str, variable: str) -> list[str]:
+    """What to draw against a variable, all in one unit."""
+    parameters, numeric = problem.parameters, list(problem.structure.scales)
+    moved = moved_cells(problem, role, variable)[parameters.real[ROLES.index(role)]]
+    cells = cell_table(parameters, (role,))[moved]
+    if (first := cells["item"].iloc[0]) in numeric:
+        return list(cells.index[cells["item"] == first])
+    names = list(cells.index[~cells["item"].isin(numeric)])
+    recipe = problem.schema.recipes[role]
+    parts = zip(getattr(recipe, "parts", []), getattr(recipe, "ranges", []), strict=True)
+    without = [start for part, (start, _) in parts if variable not in part.variables]
+    logits = [e.name for e in parameters.equations if e.columns.start not in without]
+    return [name for name in logits if name in names] or names
 
 
 class PlotsMixin(Holder):
     """Needs matplotlib."""
 
     def plot_emissions(self, ax: Any = None, *, at: Any = None, alpha: float = 0.05) -> Any:
-        """Plot each state's response probabilities with their intervals."""
-        return plots.emissions(probability_table(self._estimate, at, alpha), ax)
+        """Plot each state's response probabilities or means, with their intervals.
+
+        Each numeric item has its own panel. Several panels take the place of ``ax``.
+        """
+        table = probability_table(self._estimate, at, alpha)
+        if numeric := list(self._estimate.problem.structure.scales):
+            return numeric_plots.emissions(table, numeric, ax)
+        return plots.emissions(table, ax)
 
     def plot_transitions(self, ax: Any = None, *, at: Any = None) -> Any:
         """Plot the transition matrix, with standard errors."""
@@ -32,10 +56,21 @@ class PlotsMixin(Holder):
 
         ``sequences`` lists ids. By default all are sorted by their paths, and counted as often as
         their frequency; if there are over ``most``, that many are picked at even intervals.
+
+        With numeric items, one series or a few listed ``sequences`` are drawn as their responses
+        over the states, in up to 8 panels that take the place of ``ax``.
         """
-        data = self._estimate.problem.data
-        path = by_row.decoded_steps(self._estimate.problem, self._estimate.x, method)
-        return plots.decoded(data, path, self.k_states, sequences, check_count("most", most), ax)
+        problem, most = self._estimate.problem, check_count("most", most)
+        data, path = problem.data, by_row.decoded_steps(problem, self._estimate.x, method)
+        items = {
+            i: own.name for i, own in enumerate(problem.parameters.emission.items) if own.is_numeric
+        }
+        sequences = None if sequences is None else list(sequences)
+        listed = list(data.grid.ids) if sequences is None and len(data.grid.ids) == 1 else sequences
+        if listed and 0 < len(listed) * len(items) <= numeric_plots.MOST_SERIES:
+            chosen = plots.sequence_numbers(data, listed)
+            return numeric_plots.series(data, path, self.k_states, chosen, items, ax)
+        return plots.decoded(data, path, self.k_states, sequences, most, ax)
 
     def plot_effect(
         self,
@@ -47,37 +82,33 @@ class PlotsMixin(Holder):
         at: Any = None,
         alpha: float = 0.05,
     ) -> Any:
-        """Plot probabilities against one covariate, with bands.
+        """Plot probabilities or means against one covariate, holding the state and any lags fixed.
 
         Parameters
         ----------
         variable : str
         names : str or list, optional
             Names as in ``probabilities``. By default, those with a logit of their own in the
-            first component that the variable enters: transitions, responses or initial law.
+            first component that the variable enters: transitions, responses or initial law. If
+            the first item that it enters is numeric, that item's means.
         values : array_like, optional
             By default its range, or its levels.
         at : dict, optional
             Values of other covariates, which are otherwise averaged over the sample.
         """
         problem = self._estimate.problem
+        roles = {
+            v: r for r in ("initial", "emission", "transition") for v in regressors(problem, r)
+        }
         recipes = problem.schema.recipes
         check_choice(
-            "variable", variable, dict.fromkeys(v for r in recipes.values() for v in r.variables)
+            "variable", variable, dict.fromkeys(v for r in recipes for v in regressors(problem, r))
         )
-        role = next(
-            r
-            for r in ("transition", "emission", "initial")
-            if r in recipes and variable in recipes[r].variables
-        )
+        role = roles[variable]
         values = margins.value_grid(problem, role, variable) if values is None else list(values)
         table = probability_table(self._estimate, {**(at or {}), variable: values}, alpha)
         cells = table.droplevel("point").groupby("name", sort=False).first()
-        if names is None:
-            names = [own.name for own in problem.parameters.equations if own.role == role]
-            names = (
-                names if names[0] in cells.index else list(cells.index[cells["component"] == role])
-            )
+        names = _default_names(problem, role, variable) if names is None else names
         names = [names] if isinstance(names, str) else list(names)
         for name in names:
             check_choice("Each of names", name, cells.index)
@@ -88,4 +119,5 @@ class PlotsMixin(Holder):
     ) -> Any:
         """Plot a profile likelihood, with the level that bounds its interval."""
         curve = profile.profile_curve(self._estimate, name, scale, alpha)
-        return plots.profile(curve - self._estimate.llf, scale, alpha, ax)
+        is_parameter = scale == "params" and curve.index.name in self.model.param_names
+        return plots.profile(curve - self._estimate.llf, is_parameter, alpha, ax)

@@ -1,0 +1,71 @@
+"""The fitted laws as labelled tables, with their errors."""
+
+import pandas as pd
+
+from ..inference import probabilities
+from ..inference.means import check_items
+from ..kernels.arrays import Array, Triple
+from .holder import Holder
+
+
+class TablesMixin(Holder):
+    """Probabilities and means, averaged over the sample. They outlive ``remove_data``."""
+
+    def _laws(self, errors: bool) -> Triple[Array]:
+        estimate = self._estimate
+        if not errors:
+            return estimate.mean_probs
+        found = probabilities.figures(estimate, estimate.averages).std_err
+        return probabilities.unflatten(estimate.parameters, found)
+
+    def _tables(self, errors: bool) -> probabilities.Probabilities:
+        return probabilities.labelled(self._estimate.parameters, self._laws(errors))
+
+    @property
+    def emission_means(self) -> pd.DataFrame:
+        """Means (states, numeric items), averaged over any covariates, offsets and exposures.
+
+        `probabilities` has the spreads too, and intervals.
+        """
+        parameters = self._estimate.parameters
+        check_items(parameters, "emission_means", True, "emission_probs")
+        return probabilities.numeric_table(parameters, self._laws(False).emission, 0)
+
+    @property
+    def emission_means_se(self) -> pd.DataFrame:
+        """Delta-method errors, as `emission_probs_se`."""
+        parameters = self._estimate.parameters
+        check_items(parameters, "emission_means_se", True, "emission_probs_se")
+        return probabilities.numeric_table(parameters, self._laws(True).emission, 0)
+
+    @property
+    def emission_probs(self) -> pd.DataFrame:
+        """Probabilities (states, categories) of the categorical items, averaged over covariates."""
+        check_items(self._estimate.parameters, "emission_probs", False, "emission_means")
+        return self._tables(False).emission_probs
+
+    @property
+    def initial_probs(self) -> pd.Series:
+        """The law of the first state, averaged over any covariates."""
+        return self._tables(False).initial_probs
+
+    @property
+    def transition_probs(self) -> pd.DataFrame:
+        """Transition probabilities (from, to), averaged over any covariates. Rows sum to 1."""
+        return self._tables(False).transition_probs
+
+    @property
+    def emission_probs_se(self) -> pd.DataFrame:
+        """Delta-method errors: 0 if fixed or on the boundary, NaN if not identified."""
+        check_items(self._estimate.parameters, "emission_probs_se", False, "emission_means_se")
+        return self._tables(True).emission_probs
+
+    @property
+    def initial_probs_se(self) -> pd.Series:
+        """Delta-method errors, as `emission_probs_se`."""
+        return self._tables(True).initial_probs
+
+    @property
+    def transition_probs_se(self) -> pd.DataFrame:
+        """Delta-method errors, as `emission_probs_se`."""
+        return self._tables(True).transition_probs
