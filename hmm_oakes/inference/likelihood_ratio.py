@@ -9,7 +9,6 @@ from scipy.special import chdtrc
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..components.parameters import Parameters
-from ..data.basis import ROLES
 from ..data.panel import Panel
 from ..estimation.boundary import interior_start
 from ..estimation.climbing import AGREE, Limits
@@ -24,7 +23,7 @@ from ..search.stages import Neighbour, Search
 from ..search.thresholds import REPLICATE_STARTS
 from .bootstrap import replicate
 from .estimate import Estimate
-from .nesting import why_not_nested
+from .nesting import check_same_data, held_at_zero, why_not_nested
 
 
 @dataclass(repr=False)
@@ -86,30 +85,11 @@ def check_likelihood(estimate: Estimate, purpose: str) -> Objective:
     return estimate.objective(purpose)
 
 
-def _check_same_data(full: Estimate, restricted: Estimate) -> None:
-    one, two = full.problem, restricted.problem
-    same = one.structure.categories == two.structure.categories and all(
-        np.array_equal(getattr(one.panel, name), getattr(two.panel, name))
-        for name in ("offsets", "codes", "weight")
-    )
-    if not same:
-        raise ValueError("The two fits must have the same responses, sequences and weights.")
-
-
 def _why_not_chi2(full: Estimate, restricted: Estimate) -> str | None:
     big, small = full.parameters, restricted.parameters
     if big.k != small.k:
         return "the numbers of states differ, so the larger model is not identified under the null"
-    zeros, objective = [], restricted.objective("A likelihood-ratio test")
-    # A zero that is only estimated can be lifted. One that constraints impose cannot.
-    lifted = objective.likelihood.mean_probs(interior_start(objective, restricted.x))
-    for i, role in enumerate(ROLES):
-        held = small.components[i].fixed == 0
-        if restricted.restriction is not None:  # such as a logit set to -30
-            held |= (lifted[i] < 1e-7) & (full.mean_probs[i] > 1e-7)
-        cells = np.argwhere(np.isnan(big.components[i].fixed) & held).tolist()
-        zeros += [big.cell_name(role, *cell) for cell in cells]
-    if zeros:
+    if zeros := held_at_zero(full, restricted):
         return f"the restriction puts {listing(zeros)} on the boundary, at zero"
     if full.identification.unidentified or restricted.identification.unidentified:
         return "a model is not identified"
@@ -181,7 +161,7 @@ def compare(
     """Test a restricted fit against a fuller one."""
     for estimate in (full, restricted):
         check_likelihood(estimate, "A likelihood-ratio test")
-    _check_same_data(full, restricted)
+    check_same_data(full, restricted)
     df = full.identification.k_params - restricted.identification.k_params
     if restricted.parameters.k > full.parameters.k or (
         df <= 0 and restricted.parameters.k == full.parameters.k
