@@ -231,6 +231,8 @@ _LOGITS = "bse tvalues pvalues normalized_cov_params hessv"
 CALLS = {
     **{name: _attribute(name) for name in _NUMBERS.split()},
     **{name: _attribute(name, logits=True) for name in _LOGITS.split()},
+    "emission_means": _attribute("emission_means", refuses=lambda config: "numeric items"),
+    "emission_means_se": _attribute("emission_means_se", refuses=lambda config: "numeric items"),
     "bic_sequences": _attribute("bic_sequences", void=lambda config: config.one_series),
     "entropy": _attribute("entropy", void=lambda config: config.k == 1),
     "params": Call(lambda c: c.res.params.where(c.res.bse.notna()), logits=True),
