@@ -25,7 +25,7 @@ def moved_cells(problem: Problem, role: str, name: str) -> Array:
         holds = [name in p.variables and not isinstance(p, OffsetDesign) for p in recipe.parts]
         columns = np.repeat(holds, [len(part.names) for part in recipe.parts])
         columns &= np.array(recipe.names) != INTERCEPT
-        cells &= component.predictors.used[:, :, columns].any(axis=(1, 2))[:, None]
+        cells[~component.predictors.used[:, :, columns].any(axis=(1, 2))] = False
     return cells
 
 
