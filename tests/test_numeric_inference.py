@@ -363,3 +363,12 @@ def test_plots_draw_the_tables(mixed):
     assert_allclose(slopes, mixed.params[["emit[y|0].lag(y)", "emit[y|1].lag(y)"]])
     with pytest.raises(ValueError, match="variable"):
         mixed.plot_effect("e")
+
+
+@pytest.mark.parametrize("start", [None, [0, 2.3, 30, -3, -2, -2]])
+def test_zero_counts_alone_are_a_mean_of_zero_and_no_vast_alpha(start):
+    counts = np.random.default_rng(1).binomial(20, 0.5 * DATA["s"])
+    with pytest.warns(IdentificationWarning, match=r"On the boundary.*mean\[y\|0\]"):
+        res = HiddenMarkovGLM(counts, family="negativebinomial", initial="stationary").fit(start)
+    assert res.converged and res.identification.concave
+    assert_allclose(res.emission_means["y"], [0, counts[counts > 0].mean()], atol=1e-3)

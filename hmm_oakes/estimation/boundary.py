@@ -117,6 +117,20 @@ class Cells:
         return living, null @ diverging, null @ idle
 
 
+def plainest(objective: Objective, x: Array) -> Array | None:
+    """About the same model with a boundary in its usual form, if ``x`` has one in another."""
+    emission = objective.likelihood.parameters.emission
+    if not emission.has_numbers:
+        return None
+    predictors, moved = emission.predictors, x.copy()
+    old, ones = predictors.coefficients(x), predictors.basis.constant * predictors.used[:, 0]
+    new = old.copy()
+    for family, groups in emission.families:
+        new[groups] = family.plainest(old[groups], ones[groups])
+    predictors.set_coefficients(moved, new)
+    return None if np.array_equal(old, new) else objective.feasible(moved)
+
+
 def spread_counts(cells: Triple[Array], total: float) -> Triple[Array]:
     """Counts that put ``total`` on the marked rows of each group and outcome."""
     return triple(total * own / np.maximum(own.sum(axis=2, keepdims=True), 1) for own in cells)

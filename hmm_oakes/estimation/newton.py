@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.arrays import Array
-from .boundary import Cells, spread_counts
+from .boundary import Cells, plainest, spread_counts
 from .em import run_em, softened
 from .objective import Climb, Objective, Watcher
 from .quadratic import FLAT, Quadratic
@@ -123,6 +123,10 @@ def finish(
     since a flat ridge that touches the boundary is not a boundary.
     """
     run_newton(objective, climb, maxiter, tol, watch)
+    if climb.iterations < maxiter and (x := plainest(objective, climb.x)) is not None:
+        trial = run_newton(objective, replace(climb, x=x, history=[], moments=None), maxiter, tol)
+        if trial.value > climb.value - TIE * objective.unit:
+            climb = replace(trial, history=[*climb.history, trial.value])
     for attempt in range(5):
         if not climb.converged:
             break

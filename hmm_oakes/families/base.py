@@ -143,6 +143,11 @@ class Family(ABC):
         """For each cell, the share of the occasions that say anything about it."""
         return np.ones(laws.shape)
 
+    def plainest(self, coefficients: Array, ones: Array) -> Array:
+        """Where a limit can be neared in two ways, (groups, predictors, terms) near it in the way
+        that `masses` sees. ``ones`` is (groups, terms), and adds 1 to the first predictor."""
+        return coefficients
+
     @classmethod
     def constant(cls, y: Array) -> Array | float:
         """The part of the log density that `density` leaves out, since no parameter moves it."""

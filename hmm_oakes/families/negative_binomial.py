@@ -24,6 +24,8 @@ _NO_EXCESS = 1e-8
 # As alpha falls, its information vanishes faster than its score. This share of the excess is added,
 # so that steps keep their length on the way to zero.
 _ON_THE_WAY = 0.01
+# Past this logarithm of alpha all counts are zero, whatever the mean.
+_VAST = 12.0
 
 
 class Shapes(NamedTuple):
@@ -63,6 +65,11 @@ class NegativeBinomial(Poisson):
     def shown(self, laws: Array) -> Array:
         out = np.ones(laws.shape)
         out[:, 1] = np.minimum(laws[:, 0], 1)
+        return out
+
+    def plainest(self, coefficients: Array, ones: Array) -> Array:
+        out, vast = coefficients.copy(), self.log_spreads(coefficients[..., None])[:, 0] > _VAST
+        out[vast, 0], out[vast, 1] = out[vast, 0] - 2 * _VAST * ones[vast], 0
         return out
 
     @classmethod
