@@ -8,6 +8,7 @@ import pandas as pd
 from ..kernels.arrays import Array
 from ..reading.dataset import Dataset
 from . import plots
+from .path_plots import state_palette
 
 MOST_SERIES = 8  # panels
 _MOST_ACROSS, _MOST_MARKED = 4, 100
@@ -51,7 +52,7 @@ def series(
     panels = _panels(ax, len(pairs), 1, (6.4, 2.6 if len(pairs) == 1 else 1.6))
     from matplotlib import colors, patches
 
-    palette = (plots.state_palette(k)[:, :3] + 1) / 2  # pale, so that the line stands out
+    palette = (state_palette(k)[:, :3] + 1) / 2  # pale, so that the line stands out
     for (sequence, item), panel in zip(pairs, panels, strict=True):
         steps = grid.offsets[sequence] + np.arange(max(data.lengths[sequence], 1))
         values = data.numbers[steps, item]

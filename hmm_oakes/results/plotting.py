@@ -9,7 +9,7 @@ from ..inference.probabilities import cell_table, probability_table
 from ..inference.regressors import moved_cells, regressors
 from ..messages import check_choice, check_count
 from ..prediction import by_row, forecast
-from ..reporting import numeric_plots, plots
+from ..reporting import numeric_plots, path_plots, plots
 from .holder import Holder
 
 
@@ -68,9 +68,9 @@ class PlotsMixin(Holder):
         sequences = None if sequences is None else list(sequences)
         listed = list(data.grid.ids) if sequences is None and len(data.grid.ids) == 1 else sequences
         if listed and 0 < len(listed) * len(items) <= numeric_plots.MOST_SERIES:
-            chosen = plots.sequence_numbers(data, listed)
+            chosen = path_plots.sequence_numbers(data, listed)
             return numeric_plots.series(data, path, self.k_states, chosen, items, ax)
-        return plots.decoded(data, path, self.k_states, sequences, most, ax)
+        return path_plots.decoded(data, path, self.k_states, sequences, most, ax)
 
     def plot_effect(
         self,
