@@ -9,7 +9,7 @@ from .inference.likelihood_ratio import LikelihoodTest
 from .inference.numerical import HessianComparison
 from .messages import IdentificationWarning
 from .model import HiddenMarkovCategorical
-from .prediction.forecast import Prediction
+from .prediction.one_step import Prediction
 from .reporting.effects import MarginalEffects
 from .results import HiddenMarkovResults
 from .selection import StateSelection, select_states

@@ -20,7 +20,7 @@ from .inference.estimate import Estimate
 from .kernels.arrays import Array
 from .messages import as_generator, check_choice, listing
 from .parallel import one_blas_thread
-from .prediction import by_row, forecast, simulation
+from .prediction import by_row, one_step, simulation
 from .reading.door import as_frame
 from .reading.frames import KEYS, read_frame
 from .reading.new_data import read_new_data
@@ -385,9 +385,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     def predict(
         self, params: Any, exog: Any = None, which: str = "response", **kwargs: Any
     ) -> pd.DataFrame:
-        """Probabilities at each occasion given the earlier ones; see the results' ``predict``."""
+        """Predictions at each occasion given the earlier ones; see the results' ``predict``."""
         model = self if exog is None and not kwargs else self._on_new_data(exog, **kwargs)
-        predict, columns = forecast.one_step(model._problem, which)
+        predict, columns = one_step.one_step(model._problem, which)
         x = model._x(params)
         check_possible(model._problem, x)
         return pd.DataFrame(predict(x), model._problem.data.grid.layout.index, columns)
@@ -403,7 +403,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         """Draw responses from the model.
 
         By default the draw has the data's own sequences, covariates and missing responses, on the
-        caller's index. Frequency weights are spelt out as repeated sequences.
+        caller's index. Frequency weights are spelt out as repeated sequences. A lag of a response
+        follows the draws, and the rows before a sequence's start keep their responses.
 
         Parameters
         ----------

@@ -11,7 +11,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovCategorical as Model
-from hmm_oakes.estimation.draws import unit_panels
+from hmm_oakes.estimation.follow_up import followed_alike
 
 from .support.configurations import BY_NAME
 from .support.oracle import Oracle
@@ -145,9 +145,9 @@ def test_models_that_share_draws_are_carried_on_alike():
         from_long(CUT, fixed_probs=DEATH, transition=formula)._problem
         for formula in ("~ 1", "~ frail", "~ x")
     )
-    assert [len(own.codes) for own in unit_panels(null, by_group)] == [len(COHORT)] * 2
+    assert [len(own.panel.codes) for own in followed_alike(null, by_group)] == [len(COHORT)] * 2
     with pytest.warns(ValueWarning, match="'x' is unknown"):
-        assert [len(own.codes) for own in unit_panels(null, by_x)] == [len(CUT)] * 2
+        assert [len(own.panel.codes) for own in followed_alike(null, by_x)] == [len(CUT)] * 2
 
 
 def test_the_bootstrap_of_a_likelihood_ratio_after_death():

@@ -24,11 +24,16 @@ class Panel:
     usage: Triple[Array]
     numbers: Array | None = None  # (steps, items) of the numeric items, whose codes are 0 or -1
 
+    @property
+    def emission_rows(self) -> Array:
+        """`row`, with or without covariates."""
+        return self.row if len(self.row) else np.zeros(len(self.codes), np.int32)
+
     def _symbols(self) -> tuple[Array, Array, Array, Array | None]:
         """Each step's symbol, and each symbol's codes, emission row and numbers."""
         shape = [len(self.designs.emission), *(self.n_categories + 1).tolist()]
         if self.numbers is not None or len(shape) > 9 or np.prod(shape, dtype=float) > 1024:
-            rows = self.row if len(self.row) else np.zeros(len(self.codes), np.int32)
+            rows = self.emission_rows
             table = np.column_stack([rows, self.codes])
             symbol, first = distinct_responses(table, self.numbers)
             return symbol, table[first, 1:].copy(), rows[first], rows_of(self.numbers, first)

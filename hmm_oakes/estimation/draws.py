@@ -1,6 +1,8 @@
 """Drawing new responses for the sequences of a panel."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from ..kernels.arrays import Array, Triple
 from ..kernels.paths import draw_forwards
 from ..limits import MAX_ADDED_STEPS
 from .ends import Ends
-from .follow_up import followed, followed_alike
 from .problem import Problem
+
+# Above this mean, the quantiles of counts are not to be trusted.
+_LARGEST_COUNT = 1e10
 
 
 def whole_frequencies(problem: Problem) -> Array:
@@ -44,23 +48,61 @@ def repeated_panel(problem: Problem) -> Panel:
     )
 
 
-def unit_panel(problem: Problem) -> Panel:
-    """The panel to draw for: absorbed sequences carried on, and frequencies spelt out."""
-    return repeated_panel(followed(problem))
+def distribution_of(kind: Any, laws: Array) -> Any:
+    """scipy's distribution for a numeric family's (..., outcomes) laws."""
+    return kind.distribution(laws[..., 0], laws[..., len(kind.figures) - 1])
 
 
-def unit_panels(*problems: Problem) -> list[Panel]:
-    """`unit_panel` for models that are all to be fitted to draws from the first, step for step."""
-    return [repeated_panel(problem) for problem in followed_alike(*problems)]
+def quantiles(kind: Any, laws: Array, uniforms: Array) -> Array:
+    """A numeric family's quantiles at (cases, outcomes) laws. They are infinite out of range."""
+    out = np.full(len(laws), np.inf)
+    sane = np.abs(laws[:, 0]) < (_LARGEST_COUNT if kind.measure == "count" else np.inf)
+    out[sane] = distribution_of(kind, laws[sane]).ppf(uniforms[sane].clip(1e-300))
+    return np.where(np.isnan(out), np.inf, out)
 
 
-def simulate_panel(
-    panel: Panel, probs: Triple[Array], rng: np.random.Generator
-) -> tuple[Panel, Array]:
-    """New responses wherever the panel has one, and the states behind them."""
+def draw_codes(panel: Panel, probs: Triple[Array], uniforms: Array) -> tuple[Array, Array]:
+    """The categorical responses and the states that (steps, 1 + items) uniforms give."""
     codes, states = panel.codes.astype(np.int16, order="C"), np.empty(len(panel.codes), np.int8)
-    uniforms = Ends(panel).uniforms(rng, codes.shape[1] + 1)
+    numeric = panel.n_categories == 0
+    codes[:, numeric] = -1
     draw_forwards(
         panel.offsets, panel.origin, panel.move, panel.row, *probs, uniforms, states, codes
     )
-    return replace(panel, codes=codes), states
+    codes[:, numeric] = panel.codes[:, numeric]
+    return codes, states
+
+
+def draw_numbers(
+    panel: Panel,
+    kinds: Sequence[Any],
+    emission: Array,
+    states: Array,
+    uniforms: Array,
+    steps: Array,
+) -> Array:
+    """The numeric responses that they give at some steps: (steps, items), and else NaN."""
+    out, k = np.full((len(steps), len(kinds)), np.nan), len(emission) // len(kinds)
+    for item in np.flatnonzero(panel.n_categories == 0):
+        own = steps[given := panel.codes[steps, item] >= 0]
+        laws = emission[item * k + states[own], :, panel.emission_rows[own]]
+        out[given, item] = quantiles(kinds[item], laws, uniforms[own, item + 1])
+    return out
+
+
+def simulate_panel(
+    panel: Panel, probs: Triple[Array], rng: np.random.Generator, kinds: Sequence[Any] = ()
+) -> tuple[Panel, Array]:
+    """New responses wherever the panel has one, at its own designs, and the states behind them.
+
+    Numeric items need the ``kinds`` of all items.
+    """
+    uniforms, numbers = Ends(panel).uniforms(rng, panel.codes.shape[1] + 1), None
+    codes, states = draw_codes(panel, probs, uniforms)
+    if not panel.n_categories.all():
+        numbers = draw_numbers(
+            panel, kinds, probs.emission, states, uniforms, np.arange(len(codes))
+        )
+        if np.isinf(numbers).any():
+            raise ValueError(f"Cannot draw counts whose mean is above {_LARGEST_COUNT:g}.")
+    return replace(panel, codes=codes, numbers=numbers), states

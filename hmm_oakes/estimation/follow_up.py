@@ -82,6 +82,8 @@ def _ending_responses(problem: Problem, reach: Array, counted: Array) -> list[st
     for item, labels, codes in zip(
         structure.items, structure.categories, data.codes[steps].T, strict=True
     ):
+        if not labels:
+            continue
         given = codes >= 0
         own, whose = codes[given], sequence[given]
         left = own[:-1][(whose[1:] == whose[:-1]) & (own[1:] != own[:-1])]

@@ -1,7 +1,9 @@
 """The bootstrap: refits of simulated or resampled data, with their states aligned."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from functools import partial
 from typing import Any
 
@@ -18,15 +20,33 @@ from ..estimation.likelihood import Likelihood
 from ..estimation.newton import TIE, finish
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
+from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array
-from ..messages import check_alpha, check_count, warn
+from ..messages import check_alpha, check_count, listing, warn
 from ..parallel import job_map, progress, stop_if_abandoned
+from ..reading.feedback import NoLaw, fed_lags
 from .estimate import Estimate
 from .identification import parameter_gradients
 from .probabilities import cell_table, figures, flatten, labelled, unflatten
 from .resampling import DRAWS, Draw, choose_kind
 from .resampling import parametric_draw as parametric_draw
 from .uncertainty import UNIDENTIFIED
+
+
+class Failure(Enum):
+    """Why a replicate has no result, other than that it did not converge."""
+
+    SPIKE = "the refit ended on a spike, where a state's spread goes to zero"
+    NO_LAW = "the responses that were fed back exploded, or left the range of a lag's term"
+
+
+def check_no_spike(estimate: Estimate, purpose: str) -> None:
+    """Refuse a fit that is no maximum, since the likelihood has no bound there."""
+    if spikes := estimate.identification.spikes:
+        raise ValueError(
+            f"{purpose} needs a maximum, but the fit is at a spike, where {listing(spikes)} goes "
+            "to zero. Use fewer states, or switching_variance=False."
+        )
 
 
 def refit(objective: Objective, start: Array) -> Climb:
@@ -46,6 +66,8 @@ def _run_batch(one: Callable[[np.random.Generator], Any], batch: tuple[int, int]
             out.append(one(rng))
         except np.linalg.LinAlgError:
             out.append(None)
+        except NoLaw:
+            out.append(Failure.NO_LAW)
     return out
 
 
@@ -58,7 +80,8 @@ def replicate(
     disp: bool | None,
     threads: bool = False,
 ) -> list[Any]:
-    """The results of the replicates that did not fail, which ``one`` signals by None.
+    """The results of the replicates that did not fail, which ``one`` signals by None or a
+    `Failure`.
 
     Seeds go to batches whose size depends only on ``cost``, a replicate's number of steps.
     """
@@ -68,11 +91,15 @@ def replicate(
     batches = list(zip(rng.integers(2**63, size=len(sizes)).tolist(), sizes, strict=True))
     with progress("Bootstrap", disp) as bar:
         done = job_map(partial(_run_batch, one), batches, n_jobs, bar, threads)
-    kept = [result for batch in done for result in batch if result is not None]
+    results = [result for batch in done for result in batch if result is not None]
+    kept = [result for result in results if not isinstance(result, Failure)]
+    causes = Counter(result.value for result in results if isinstance(result, Failure))
+    why = "".join(f" In {count}, {cause}." for cause, count in causes.items())
     if len(kept) < 2:
-        raise RuntimeError(f"Only {len(kept)} of {nrep} bootstrap replicates converged.")
+        raise RuntimeError(f"Only {len(kept)} of {nrep} bootstrap replicates converged.{why}")
     if len(kept) < nrep:
         message = f"{nrep - len(kept)} of {nrep} bootstrap replicates failed and are left out."
+        message += why
         warn(message, ConvergenceWarning)
     return kept
 
@@ -105,6 +132,7 @@ class Replicate:
     @classmethod
     def of(cls, estimate: Estimate, draw: Draw, report: Any) -> "Replicate":
         """Refits that start from an estimate, and whose states keep its meaning."""
+        check_no_spike(estimate, "The bootstrap")
         start = interior_start(estimate.objective("The bootstrap"), estimate.x)
         return cls(draw, estimate.numbering, estimate.restriction, start, report)
 
@@ -112,6 +140,8 @@ class Replicate:
         likelihood = Likelihood(self.numbering.likelihood.parameters, self.draw(rng))
         objective = Objective(likelihood, self.restriction)
         climb = keep_meaning(objective, self.numbering, self.start, refit)
+        if find_spikes(likelihood, climb.x):
+            return Failure.SPIKE
         return self.report(objective, climb) if climb.converged else None
 
 
@@ -131,7 +161,7 @@ class BootstrapResults:
     ----------
     kind : str
     nrep, n_failed : int
-        Replicates asked for, and those left out because they did not converge.
+        Replicates asked for, and those left out because they did not converge or ended on a spike.
     params, probs : DataFrame
         A row for each replicate. A logit is NaN where the replicate has it on the boundary.
     bse : Series
@@ -182,5 +212,7 @@ def bootstrap(
     objective, kind = estimate.objective("The bootstrap"), choose_kind(estimate, kind)
     one = Replicate.of(estimate, DRAWS[kind](estimate), _figures)
     cost = int(followed(estimate.problem, quiet=True).data.n_responses) + 1
-    draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads=is_compiled(objective))
+    fed = kind == "parametric" and bool(fed_lags(estimate.problem.schema))
+    threads = fed or is_compiled(objective)  # formulas cannot be sent to another process
+    draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads)
     return BootstrapResults(estimate, kind, nrep, draws)

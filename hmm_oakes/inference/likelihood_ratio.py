@@ -1,7 +1,7 @@
 """Likelihood-ratio tests, by chi-square where that holds and by the bootstrap anywhere."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,19 @@ from ..data.basis import ROLES
 from ..data.panel import Panel
 from ..estimation.boundary import interior_start
 from ..estimation.climbing import AGREE, Limits
-from ..estimation.draws import simulate_panel, unit_panels
+from ..estimation.follow_up import followed_alike
 from ..estimation.likelihood import Likelihood
 from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
-from ..kernels.arrays import Array, Triple
+from ..estimation.problem import Problem
+from ..estimation.simulator import Simulator, responses_of
+from ..estimation.spikes import find_spikes
+from ..kernels.arrays import Array
 from ..messages import listing, warn
 from ..search.explore import Settings
 from ..search.stages import Neighbour, Search
 from ..search.thresholds import REPLICATE_STARTS
-from .bootstrap import replicate
+from .bootstrap import Failure, check_no_spike, replicate
 from .estimate import Estimate
 from .nesting import why_not_nested
 
@@ -42,7 +45,7 @@ class LikelihoodTest:
     replicates : ndarray
         The bootstrap's statistics.
     n_failed : int
-        Replicates left out because they did not converge.
+        Replicates left out because they did not converge or ended on a spike.
     """
 
     statistic: float
@@ -81,6 +84,7 @@ def check_likelihood(estimate: Estimate, purpose: str) -> Objective:
             f"{purpose} needs a true likelihood, but sampling weights give a pseudo-likelihood. "
             "Use Wald tests, or bootstrap(kind='sequences')."
         )
+    check_no_spike(estimate, purpose)
     if not estimate.converged:
         raise ValueError(f"{purpose} needs the maximum, but a fit has not converged.")
     return estimate.objective(purpose)
@@ -90,8 +94,9 @@ def _check_same_data(full: Estimate, restricted: Estimate) -> None:
     one, two = full.problem, restricted.problem
     same = one.structure.categories == two.structure.categories and all(
         np.array_equal(getattr(one.panel, name), getattr(two.panel, name))
-        for name in ("offsets", "codes", "weight")
+        for name in ("offsets", "weight")
     )
+    same = same and np.array_equal(responses_of(one.panel), responses_of(two.panel), equal_nan=True)
     if not same:
         raise ValueError("The two fits must have the same responses, sequences and weights.")
 
@@ -123,28 +128,31 @@ class _Side:
     """One of the two models, ready to be refitted."""
 
     parameters: Parameters
-    panel: Panel
+    simulator: Simulator
     restriction: Restriction | None
     numbering: Numbering | None
     start: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, panel: Panel) -> "_Side":
+    def of(cls, estimate: Estimate, problem: Problem) -> "_Side":
         objective = estimate.objective("The bootstrap")
         start, restriction = interior_start(objective, estimate.x), estimate.restriction
         numbering = estimate.numbering if objective.names_states else None
-        return cls(estimate.parameters, panel, restriction, numbering, start)
+        return cls(
+            estimate.parameters, Simulator(problem, estimate.x), restriction, numbering, start
+        )
 
     def maximum(
-        self, codes: Array, n_starts: int, rng: np.random.Generator, *neighbours: Neighbour
+        self, drawn: Panel, n_starts: int, rng: np.random.Generator, *neighbours: Neighbour
     ) -> Climb:
-        sample = replace(self.panel, codes=codes).patterns()[0]
+        sample = self.simulator.with_responses(drawn).patterns()[0]
         objective = Objective(Likelihood(self.parameters, sample), self.restriction)
         n_starts = n_starts if self.parameters.k > 1 else 1
         settings = Settings(Limits(tol=1e-7), n_starts, numbering=self.numbering)
-        return (
-            Search(objective, settings, rng, [self.start], list(neighbours)).run().maxima[0].climb
-        )
+        found = Search(objective, settings, rng, [self.start], list(neighbours)).run()
+        climb = found.maxima[0].climb
+        climb.spikes = find_spikes(objective.likelihood, climb.x)
+        return climb
 
 
 @dataclass
@@ -154,18 +162,19 @@ class _Replicate:
 
     full: _Side
     restricted: _Side
-    probs: Triple[Array]  # of the restricted fit
 
-    def __call__(self, rng: np.random.Generator) -> float | None:
-        codes = simulate_panel(self.restricted.panel, self.probs, rng)[0].codes
+    def __call__(self, rng: np.random.Generator) -> float | Failure | None:
+        drawn = self.restricted.simulator.draw(rng)[0]
         small, more = self.restricted.parameters, REPLICATE_STARTS
         if small.k < self.full.parameters.k:
-            lower = self.restricted.maximum(codes, more // 2, rng)
-            upper = self.full.maximum(codes, more, rng, Neighbour(small, lower))
+            lower = self.restricted.maximum(drawn, more // 2, rng)
+            upper = self.full.maximum(drawn, more, rng, Neighbour(small, lower))
         else:
-            lower, upper = (side.maximum(codes, 1, rng) for side in (self.restricted, self.full))
-        if not (upper.converged and upper.value > lower.value - AGREE):
-            upper = self.full.maximum(codes, 2 * more, rng)
+            lower, upper = (side.maximum(drawn, 1, rng) for side in (self.restricted, self.full))
+        if upper.spikes or not (upper.converged and upper.value > lower.value - AGREE):
+            upper = self.full.maximum(drawn, 2 * more, rng)
+        if lower.spikes or upper.spikes:
+            return Failure.SPIKE
         usable = lower.converged and upper.converged and upper.value > lower.value - AGREE
         return max(2 * (upper.value - lower.value), 0.0) if usable else None
 
@@ -204,11 +213,11 @@ def compare(
             warn(
                 "The bootstrap test draws independent sequences; it ignores clusters.", ValueWarning
             )
-        panels = unit_panels(restricted.problem, full.problem)
-        null = _Side.of(restricted, panels[0])
-        probs = restricted.parameters.probs(restricted.x, null.panel.designs)
-        one = _Replicate(_Side.of(full, panels[1]), null, probs)
-        draws = replicate(one, nrep, 10 * int(null.panel.lengths.sum()) + 1, rng, n_jobs, disp)
+        problems = followed_alike(restricted.problem, full.problem)
+        null, other = _Side.of(restricted, problems[0]), _Side.of(full, problems[1])
+        cost = 10 * int(null.simulator.panel.lengths.sum()) + 1
+        threads = null.simulator.feeds_back or other.simulator.feeds_back
+        draws = replicate(_Replicate(other, null), nrep, cost, rng, n_jobs, disp, threads)
         return LikelihoodTest._from_draws(statistic, df, note, draws, nrep)
     if reason:
         note += " Pass nrep=999 for a parametric bootstrap of the statistic."

@@ -1,23 +1,31 @@
 """The samples of a bootstrap: simulated, or resampled by sequence or by cluster."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..data.panel import Panel
 from ..data.sample import Sample
-from ..estimation.draws import simulate_panel, unit_panel, whole_frequencies
-from ..kernels.arrays import Array, Triple
+from ..estimation.draws import whole_frequencies
+from ..estimation.follow_up import followed
+from ..estimation.simulator import Simulator
+from ..kernels.arrays import Array
 from ..messages import check_choice, warn
 from .estimate import Estimate
 
 Draw = Callable[[np.random.Generator], Sample]
 
 
-def _simulated(panel: Panel, probs: Triple[Array], rng: np.random.Generator) -> Sample:
-    return simulate_panel(panel, probs, rng)[0].patterns()[0]
+@dataclass
+class Simulated:
+    """Draws samples from a model."""
+
+    simulator: Simulator
+
+    def __call__(self, rng: np.random.Generator) -> Sample:
+        return self.simulator.draw(rng)[0].patterns()[0]
 
 
 def _resampled(
@@ -37,8 +45,7 @@ def _by_cluster(
 
 def parametric_draw(estimate: Estimate) -> Draw:
     """Draws samples from the fitted model, with the data's covariates and missing responses."""
-    panel = unit_panel(estimate.problem)
-    return partial(_simulated, panel, estimate.parameters.probs(estimate.x, panel.designs))
+    return Simulated(Simulator(followed(estimate.problem), estimate.x))
 
 
 def _sequence_draw(estimate: Estimate) -> Draw:

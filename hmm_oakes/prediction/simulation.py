@@ -8,10 +8,11 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.panel import Panel
 from ..data.sample import NO_DESIGNS, NO_USAGE, run_steps
-from ..estimation.draws import repeated_panel, sequence_copies, simulate_panel
+from ..estimation.draws import sequence_copies
 from ..estimation.filtering import known_steps
 from ..estimation.follow_up import followed
 from ..estimation.problem import Problem
+from ..estimation.simulator import Simulator, responses_of
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_count, warn
@@ -46,8 +47,40 @@ def _check_rows(own: Problem, longer: Problem) -> None:
         )
 
 
+def _history(problem: Problem) -> tuple[Array, Array]:
+    """The rows before the sequences' starts: their (row, sequence, position), and their responses
+    with no state."""
+    if (history := problem.data.history) is None:
+        raise ValueError(
+            "The draws go on from the responses before each sequence's start, which this saved "
+            "model lacks. Use apply() on the data first."
+        )
+    return history[:, :3].astype(np.int64), np.pad(
+        history[:, 3:], ((0, 0), (0, 1)), constant_values=np.nan
+    )
+
+
+def _after_history(problem: Problem, table: Array, spans: Array) -> tuple[Array, pd.MultiIndex]:
+    """Repeated sequences, each led by its history, and their index."""
+    (places, values), grid = _history(problem), problem.data.grid
+    before = np.full((len(grid.ids) + 1, grid.skipped, table.shape[1]), np.nan)
+    before[places[:, 1], places[:, 2]] = values
+    spans = spans + grid.skipped
+    times, out = run_steps(0 * spans, spans), np.empty((spans.sum(), table.shape[1]))
+    out[times >= grid.skipped] = table
+    out[times < grid.skipped] = before[sequence_copies(problem)].reshape(-1, table.shape[1])
+    levels = [np.repeat(np.arange(len(spans)), spans), times]
+    return out, pd.MultiIndex.from_arrays(levels, names=["sequence", "time"])
+
+
 def with_labels(codes: Array, labels: list[Any]) -> Any:
-    """Codes as their labels: numbers if they are numbers in rising order, else a categorical."""
+    """Codes as their labels: numbers if they are numbers in rising order, else a categorical.
+
+    An item without labels has its values in place of codes. NaN is missing.
+    """
+    if not labels:
+        return codes
+    codes = np.nan_to_num(codes, nan=-1).astype(np.int64)
     index = pd.Index(labels, tupleize_cols=False)
     values = pd.Categorical.from_codes(codes, categories=index)
     return (
@@ -89,14 +122,14 @@ def simulate(
             "n_sequences", round(facts.n_sequences) if n_sequences is None else n_sequences
         )
         length = check_count("n_periods", facts.longest if n_periods is None else n_periods)
-        panel = _blank_panel(problem, n, length)
+        simulator = Simulator(problem, x, _blank_panel(problem, n, length))
     else:
         own, problem = problem, followed(problem)
-        panel = repeated_panel(problem)
+        simulator = Simulator(problem, x)
         if "frequency" not in facts.weights:
             _check_rows(own, problem)
-    panel, states = simulate_panel(panel, problem.parameters.probs(x, panel.designs), rng)
-    table, spans = np.column_stack([panel.codes, states]), np.diff(panel.offsets)
+    panel, states = simulator.draw(rng)
+    table, spans = np.column_stack([responses_of(panel), states]), np.diff(panel.offsets)
     sequence, times = np.repeat(np.arange(len(spans)), spans), run_steps(0 * spans, spans)
     index = pd.MultiIndex.from_arrays([sequence, times], names=["sequence", "time"])
     layout = None
@@ -105,9 +138,14 @@ def simulate(
     else:
         grid, layout = problem.data.grid, problem.data.grid.layout
         steps = run_steps(grid.offsets[sequence_copies(problem)], spans)
-        table[~known_steps(problem.data)[steps], -1] = -1
+        table[~known_steps(problem.data)[steps], -1] = np.nan
         if "frequency" not in facts.weights:
-            table, index = grid.to_rows(table, -1), layout.index
+            table, index = grid.to_rows(table), layout.index
+            if grid.skipped:
+                places, values = _history(problem)
+                table[places[:, 0]] = values
+        elif grid.skipped:
+            table, index = _after_history(problem, table, spans)
         elif facts.layout == "wide":  # each copy's steps, back in the order of the columns
             rows = grid.row_of_step()[: spans[0]]
             order = np.flatnonzero(rows >= 0)[np.argsort(rows[rows >= 0])]

@@ -52,6 +52,9 @@ class Dataset:
     # For each lag (sequences, its steps): its source at the occasions up to the last row, or NaN.
     # So column j is the lag's value j + 1 steps after that row.
     recent: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # For each row that serves only as history: that row, its sequence or -1, its position, and
+    # each item's code or number, or NaN.
+    history: Array | None = None
 
     @cached_property
     def answered(self) -> Array:

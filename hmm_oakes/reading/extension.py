@@ -64,8 +64,10 @@ def _extended_design(
     assert design.codes is not None and design.frame is not None
     codes = np.append(design.codes, np.int32(-1))[source]
     steps = np.flatnonzero(needed & ((codes < 0) | bool(schema.lags.keys() & set(design.frame))))
+    # Draws evaluate a design with lags anew, and so need its raw covariates.
+    raw = design.frame.reindex(source).reset_index(drop=True) if schema.lags else None
     if not len(steps):
-        return Design(design.matrix, codes)
+        return Design(design.matrix, codes, raw)
     frame = pd.DataFrame(index=range(len(steps)))
     for name, column in design.frame.items():
         if name in schema.lags:
@@ -83,7 +85,10 @@ def _extended_design(
     matrix = np.vstack([design.matrix, rows]) + 0.0
     merged, first = distinct_rows(matrix)
     codes[steps] = merged[len(design.matrix) + kind]
-    return Design(matrix[first], codes)
+    if raw is not None:
+        raw = pd.concat([raw.drop(steps).astype(object), frame.set_axis(steps).astype(object)])
+        raw = raw.sort_index().infer_objects()
+    return Design(matrix[first], codes, raw)
 
 
 def extended(data: Dataset, schema: Schema, lengths: Array, responses: Array) -> Dataset:
@@ -107,6 +112,7 @@ def extended(data: Dataset, schema: Schema, lengths: Array, responses: Array) ->
     codes[source < 0] = -1
     codes[needed] = responses.repeat(added, axis=0)
     new = Dataset(grid, codes, data.frequency, data.sampling, dict(data.designs))
+    new.history = data.history
     if data.numbers is not None:
         new.numbers = np.where((source >= 0)[:, None], data.numbers[source], np.nan)
         codes[np.outer(needed, [not labels for labels in schema.categories])] = -1

@@ -112,6 +112,22 @@ class History:
             known[name] = source >= 0
         return frame[list(raw)], known[list(raw)]
 
+    def responses(self, codes: Array, numbers: Array | None) -> Array | None:
+        """The rows before the sequences' starts, from responses by row; see `Dataset.history`."""
+        if not self.lags:
+            return None
+        whole, skipped = self.whole, self.grid.skipped
+        rows, positions = whole.row_of_step(), whole.positions()
+        long = np.diff(whole.offsets) > skipped
+        places = np.column_stack(
+            [rows, whole.spread(np.where(long, long.cumsum() - 1, -1)), positions]
+        )
+        places = places[(positions < skipped) & (rows >= 0)]
+        values = np.where(codes < 0, np.nan, codes)[places[:, 0]]
+        if numbers is not None:
+            values = np.where(np.isnan(numbers[places[:, 0]]), values, numbers[places[:, 0]])
+        return np.hstack([places, values])
+
     def recent(self) -> dict[str, pd.DataFrame]:
         """Each lag's source at the last occasions of each sequence; see `Dataset.recent`."""
         out = {}

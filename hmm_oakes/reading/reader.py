@@ -147,7 +147,7 @@ def read_data(
         if like is None and data.numbers is not None:
             check_variation(items, measures, data.numbers)
         history.evaluate(lags.frame, codes, numbers, labels, check=like is None)
-        data.recent = history.recent()
+        data.recent, data.history = history.recent(), history.responses(codes, numbers)
         for component, source in sources.items():
             recipe, design = build_design(
                 component, source, known.get(component), history, data, max(n_logits[component], 1)

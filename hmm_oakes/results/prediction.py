@@ -8,7 +8,7 @@ from ..estimation.filtering import Filter
 from ..inference.likelihood_ratio import LikelihoodTest
 from ..inference.probabilities import state_index
 from ..messages import as_generator, check_count
-from ..prediction import by_row, checks, forecast
+from ..prediction import by_row, checks, deviance, forecast, one_step, residuals
 from .holder import Holder, Results
 
 
@@ -59,7 +59,8 @@ class PredictionMixin(Holder):
             A frame with the same columns for a formula model, and otherwise a new ``endog``.
         **kwargs
             ``groups``, ``time``, the weights and, without a formula, the ``exog`` arguments.
-            ``missing_values`` adds codes to those of the fit.
+            ``offset`` and ``exposure`` are as in the fit. ``missing_values`` adds
+            codes to those of the fit.
         """
         problem = self._estimate.problem
         if problem.schema.habits is None and problem.has_data and not self._estimate.applied:
@@ -72,7 +73,7 @@ class PredictionMixin(Holder):
         return self if exog is None and not kwargs else self.apply(exog, **kwargs)
 
     def predict(self, exog: Any = None, which: str = "response", **kwargs: Any) -> pd.DataFrame:
-        """Probabilities at each occasion, given the responses before it.
+        """Probabilities and means at each occasion, given the responses before it.
 
         Parameters
         ----------
@@ -85,9 +86,9 @@ class PredictionMixin(Holder):
 
     def get_prediction(
         self, exog: Any = None, which: str = "response", **kwargs: Any
-    ) -> forecast.Prediction:
+    ) -> one_step.Prediction:
         """`predict`, with delta-method errors and intervals."""
-        return forecast.get_prediction(self._on(exog, kwargs)._estimate, which)
+        return one_step.get_prediction(self._on(exog, kwargs)._estimate, which)
 
     def forecast(
         self,
@@ -95,10 +96,12 @@ class PredictionMixin(Holder):
         exog: Any = None,
         *,
         exog_transition: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
         which: str = "both",
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Probabilities after each sequence's last row, with delta-method intervals.
+        """Probabilities and means after each sequence's last row, with delta-method intervals.
 
         Parameters
         ----------
@@ -110,15 +113,22 @@ class PredictionMixin(Holder):
             occasions between a sequence's last response and its last row.
         exog_transition : array_like, optional
             Those of the transitions, if they are not in ``exog``.
+        offset, exposure : scalar, array_like, str or dict, optional
+            Future values, if ``exog`` lacks the fit's columns; or the name of a column there.
         which : {"both", "response", "state"}
         alpha : float
 
         Returns
         -------
         DataFrame
-            Indexed by sequence, step, variable (``"state"`` or an item) and outcome.
+            Indexed by sequence, step, variable (``"state"`` or an item) and outcome. A numeric item
+            has the outcome ``"mean"``, and limits for the response itself in ``obs_ci_lower`` and
+            ``obs_ci_upper``. With a lagged response, ``method`` says which rows are simulated.
         """
-        return forecast.forecast(self._estimate, steps, exog, exog_transition, which, alpha)
+        offsets = {"offset": offset, "exposure": exposure}
+        return forecast.forecast(
+            self._estimate, steps, exog, exog_transition, which, alpha, offsets
+        )
 
     def simulate(
         self,
@@ -133,11 +143,11 @@ class PredictionMixin(Holder):
         )
 
     def quantile_residuals(self, rng: Any = None) -> pd.DataFrame:
-        """Randomised quantile residuals, a column for each item.
+        """Quantile residuals, a column for each item; randomised unless it is continuous.
 
         Under the model they are independent and standard normal. The default seed is fixed.
         """
-        return checks.quantile_residuals(self._estimate, as_generator(rng, 0))
+        return residuals.quantile_residuals(self._estimate, as_generator(rng, 0))
 
     def residual_tests(self, lags: int = 4, rng: Any = None) -> pd.DataFrame:
         """Test each item's residuals for normality, and for correlation up to ``lags`` steps.
@@ -145,14 +155,14 @@ class PredictionMixin(Holder):
         The tests (Kolmogorov-Smirnov and portmanteau) ignore that the parameters were estimated,
         which makes them conservative on the fitted data.
         """
-        return checks.residual_tests(self._estimate, lags, as_generator(rng, 0))
+        return residuals.residual_tests(self._estimate, lags, as_generator(rng, 0))
 
     def expected_margins(self, by_period: bool = True) -> pd.DataFrame:
-        """Observed and expected counts of each category, with Pearson residuals."""
+        """Observed and expected counts of each category, or means, with Pearson residuals."""
         return checks.expected_margins(self._estimate, by_period)
 
     def expected_pairs(self, lag: int = 1) -> pd.DataFrame:
-        """Observed and expected counts of pairs of responses ``lag`` steps apart."""
+        """Observed and expected counts of pairs of categories ``lag`` steps apart."""
         return checks.expected_pairs(self._estimate, lag)
 
     def deviance_test(
@@ -169,4 +179,4 @@ class PredictionMixin(Holder):
         from a parametric bootstrap of 499 replicates. ``nrep`` sets their number.
         """
         nrep = nrep if nrep is None else check_count("nrep", nrep, 0)
-        return checks.deviance_test(self._estimate, nrep, as_generator(rng, 0), n_jobs, disp)
+        return deviance.deviance_test(self._estimate, nrep, as_generator(rng, 0), n_jobs, disp)

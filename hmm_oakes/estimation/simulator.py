@@ -1,0 +1,176 @@
+"""Draws of a model's responses, which are fed back wherever a lag repeats them.
+
+All steps are drawn at once from fixed uniforms. Those whose lags have changed are then drawn again,
+until none has. That ends at the very draws of a walk from step to step, after at most as many
+sweeps as a sequence has steps, and far fewer where the process forgets its past.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.panel import Panel
+from ..data.sample import run_steps
+from ..kernels.arrays import Array
+from ..kernels.duplicates import distinct_rows
+from ..reading.dataset import Schema
+from ..reading.feedback import FED_ROLES, NoLaw, fed_lags, rows_after
+from .draws import draw_codes, draw_numbers, repeated_panel, sequence_copies, simulate_panel
+from .ends import Ends
+from .problem import Problem
+
+# A number that moves by less than this share of its item's spread is the same draw.
+_SETTLED = 1e-12
+_INDEX = {"emission": "row", "transition": "move"}
+
+
+def responses_of(panel: Panel) -> Array:
+    """Codes and numbers in one table, with NaN where missing."""
+    codes = np.where(panel.codes < 0, np.nan, panel.codes)
+    return codes if panel.numbers is None else np.where(panel.n_categories, codes, panel.numbers)
+
+
+@dataclass
+class _FedDesign:
+    """The steps at which a component's design depends on responses within the panel."""
+
+    schema: Schema
+    role: str
+    steps: Array
+    frame: pd.DataFrame  # at those steps
+    sources: dict[str, tuple[Array, int]]  # for each lag: the step that it repeats or -1; its item
+
+    @classmethod
+    def of(cls, problem: Problem, role: str, panel: Panel, own_steps: Array) -> "_FedDesign":
+        schema, design, every = (
+            problem.schema,
+            problem.data.designs[role],
+            np.arange(len(panel.codes)),
+        )
+        assert design.codes is not None and design.frame is not None
+        first, sources = np.repeat(panel.offsets[:-1], np.diff(panel.offsets)), {}
+        for name, lag in fed_lags(schema, (role,)).items():
+            assert lag.item is not None
+            given = np.where(panel.codes[:, lag.item] >= 0, every, -1)
+            given = np.maximum.accumulate(given) if schema.missing == "ffill" else given
+            source = given[np.maximum(every - lag.steps, 0)]
+            sources[name] = (
+                np.where((every - lag.steps >= first) & (source >= first), source, -1),
+                lag.item,
+            )
+        fed = np.any([source >= 0 for source, _ in sources.values()], axis=0)
+        needed = (panel.codes >= 0).any(axis=1) if role == "emission" else True
+        steps = np.flatnonzero(fed & needed & (design.codes[own_steps] >= 0))
+        sources = {name: (source[steps], item) for name, (source, item) in sources.items()}
+        return cls(schema, role, steps, design.frame.iloc[own_steps[steps]], sources)
+
+    def reached(self, changed: Array) -> Array:
+        """Which of the steps repeat one of these (steps, items) responses."""
+        hits = [changed[source, item] & (source >= 0) for source, item in self.sources.values()]
+        return np.flatnonzero(np.any(hits, axis=0))
+
+    def rows(self, responses: Array, which: Any = slice(None)) -> Array:
+        """The design at some of the steps."""
+        earlier = {
+            name: np.where(source[which] >= 0, responses[source[which], item], np.nan)
+            for name, (source, item) in self.sources.items()
+        }
+        return rows_after(self.schema, self.role, self.frame.iloc[which], earlier)
+
+
+class Simulator:
+    """Draws for a problem's own sequences with frequencies spelt out, or for a blank ``panel``."""
+
+    def __init__(self, problem: Problem, x: Array, panel: Panel | None = None) -> None:
+        self.panel = repeated_panel(problem) if panel is None else panel
+        self._parameters, self._x = problem.parameters, x
+        self._probs = problem.parameters.probs(x, self.panel.designs)
+        self._fed: list[_FedDesign] = []
+        if roles := [role for role in FED_ROLES if fed_lags(problem.schema, (role,))]:
+            self._grid = problem.data.grid
+            starts = self._grid.offsets[sequence_copies(problem)]
+            self._own_steps = run_steps(starts, np.diff(self.panel.offsets))
+            fed = [_FedDesign.of(problem, role, self.panel, self._own_steps) for role in roles]
+            self._fed = [own for own in fed if len(own.steps)]
+
+    @property
+    def feeds_back(self) -> bool:
+        """Whether draws evaluate formulas, which cannot be sent to another process."""
+        return bool(self._fed)
+
+    def _no_law(self, step: int) -> NoLaw:
+        return NoLaw.after(self._fed[0].schema, self._grid.place(int(self._own_steps[step])))
+
+    def with_responses(self, drawn: Panel) -> Panel:
+        """The panel with the responses of another, and the designs that follow from them.
+
+        Averages stay those over the caller's own rows.
+        """
+        panel = replace(self.panel, codes=drawn.codes, numbers=drawn.numbers)
+        for fed in self._fed:
+            role, rows = fed.role, fed.rows(responses_of(drawn))
+            if (lost := ~np.isfinite(rows).all(axis=1)).any():
+                raise self._no_law(fed.steps[lost.argmax()])
+            kind, first = distinct_rows(rows + 0.0)
+            old, index = getattr(panel.designs, role), getattr(panel, _INDEX[role]).copy()
+            z = np.vstack([old, fed.schema.bases[role].whiten(rows[first])])
+            index[fed.steps] = len(old) + kind
+            merged, kept = distinct_rows(z + 0.0)
+            usage = np.bincount(merged[: len(old)], getattr(panel.usage, role), len(kept))
+            panel = replace(
+                panel,
+                designs=panel.designs._replace(**{role: z[kept]}),
+                usage=panel.usage._replace(**{role: usage}),
+                **{_INDEX[role]: merged[index]},
+            )
+        return panel
+
+    def draw(self, rng: np.random.Generator) -> tuple[Panel, Array]:
+        """New responses wherever the panel has one, and the states behind them."""
+        if not self._fed:
+            return simulate_panel(self.panel, self._probs, rng, self._parameters.structure.kinds)
+        drawn, states = self._settle(Ends(self.panel).uniforms(rng, self.panel.codes.shape[1] + 1))
+        return self.with_responses(drawn), states
+
+    def _settle(self, uniforms: Array) -> tuple[Panel, Array]:
+        panel, probs, structure = self.panel, self._probs, self._parameters.structure
+        n = len(panel.codes)
+        for fed in self._fed:  # each step gets a row of its own
+            table = getattr(probs, fed.role).take(getattr(panel, _INDEX[fed.role]), axis=2)
+            probs = probs._replace(**{fed.role: table})
+            panel = replace(panel, **{_INDEX[fed.role]: np.arange(n, dtype=np.int32)})  # type: ignore[arg-type]
+        slack = [
+            _SETTLED * structure.scales[i].sd if i in structure.scales else 0
+            for i in structure.items
+        ]
+        responses, before = responses_of(panel), np.full(n, -1, np.int8)
+        stale, exploded = np.zeros((2, n), bool)
+        while True:
+            codes, states = draw_codes(panel, probs, uniforms)
+            new = np.where(panel.n_categories, codes, responses)
+            if panel.numbers is not None:
+                steps = np.flatnonzero(stale | (states != before))
+                numbers = draw_numbers(
+                    panel, structure.kinds, probs.emission, states, uniforms, steps
+                )
+                exploded[steps] = (np.isinf(numbers)).any(axis=1)
+                new[steps] = np.where(np.isfinite(numbers), numbers, new[steps])
+            changed = np.abs(new - responses) > slack
+            if not changed.any():
+                break
+            responses[changed], before, stale[:] = new[changed], states, False
+            for fed in self._fed:
+                if len(which := fed.reached(changed)):
+                    rows = fed.rows(responses, which)
+                    finite = np.isfinite(rows).all(axis=1)  # a later sweep may mend the others
+                    if len(steps := fed.steps[which[finite]]):
+                        z = fed.schema.bases[fed.role].whiten(rows[finite])
+                        component = getattr(self._parameters.components, fed.role)
+                        getattr(probs, fed.role)[:, :, steps] = component.probs(self._x, z)
+                        stale[steps] |= fed.role == "emission"
+        if exploded.any():
+            raise self._no_law(int(exploded.argmax()))
+        numeric = None if panel.numbers is None else np.where(panel.n_categories, np.nan, responses)
+        return replace(self.panel, codes=codes, numbers=numeric), states
