@@ -10,6 +10,8 @@ from scipy.special import expit
 
 from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM
 
+pytestmark = pytest.mark.filterwarnings("ignore:These data need a probability")
+
 KEYS = {"groups": "id", "time": "t"}
 
 
@@ -33,7 +35,12 @@ def test_draws_are_those_of_a_walk():
     data = _panel(4, 40).sample(frac=1, random_state=0)
     formula = "y ~ center(lag(y)) + np.tanh(lag(y, 2)):x + lag(x) + lag(y > 1)"
     model = HiddenMarkovGLM.from_formula(formula, data, k_states=1, **KEYS)
-    slopes = {"center(lag(y))": 0.9, "np.tanh(lag(y, 2)):x": 0.5, "lag(x)": -1, "lag(y > 1)[T.True]": -0.7}
+    slopes = {
+        "center(lag(y))": 0.9,
+        "np.tanh(lag(y, 2)):x": 0.5,
+        "lag(x)": -1,
+        "lag(y > 1)[T.True]": -0.7,
+    }
     still = pd.Series(0.0, model.param_names)
     params = still.add(pd.Series(slopes).add_prefix("emit[y|0]."), fill_value=0)[still.index]
     drawn, noise = (model.simulate(own, rng=3).sort_index() for own in (params, still))
@@ -48,8 +55,8 @@ def test_draws_are_those_of_a_walk():
 
 def test_a_long_series():
     model = HiddenMarkovGLM.from_formula("y ~ lag(y)", _panel(1, 10_000), k_states=1, **KEYS)
-    drawn, noise = (model.simulate([1, slope, 0], rng=0).to_numpy() for slope in (0.8, 0))
-    np.testing.assert_allclose(drawn[1:] - 0.8 * drawn[:-1], noise[1:], atol=1e-9)
+    drawn, noise = (model.simulate([1, slope, 0], rng=0).to_numpy() for slope in (1, 0))
+    np.testing.assert_allclose(drawn[1:] - drawn[:-1], noise[1:], atol=1e-9)
 
 
 def test_a_filled_lag_follows_the_last_draw():
@@ -63,9 +70,13 @@ def test_a_filled_lag_follows_the_last_draw():
 
 def test_repeated_sequences_keep_their_history():
     data = _panel(3, 5).assign(w=2)
-    model = HiddenMarkovGLM.from_formula("y ~ lag(y, 2)", data, k_states=1, freq_weights="w", **KEYS)
+    model = HiddenMarkovGLM.from_formula(
+        "y ~ lag(y, 2)", data, k_states=1, freq_weights="w", **KEYS
+    )
     drawn = model.simulate([0, 1, -30], rng=0).unstack().to_numpy()
-    np.testing.assert_allclose(drawn, data.y.to_numpy().reshape(3, 5).repeat(2, 0)[:, [0, 1, 0, 1, 0]])
+    np.testing.assert_allclose(
+        drawn, data.y.to_numpy().reshape(3, 5).repeat(2, 0)[:, [0, 1, 0, 1, 0]]
+    )
 
 
 def test_counts_are_fed_back_unless_they_explode():
@@ -136,9 +147,13 @@ def test_forecast_of_an_autoregression():
     (a, b, log_sd), h, last = res.params, np.arange(1, 5), data.y.iloc[-1]
     table, sums = res.forecast(4, which="response"), (1 - b**h) / (1 - b)
     mean, sd = a * sums + b**h * last, np.exp(log_sd) * np.sqrt((1 - b ** (2 * h)) / (1 - b**2))
-    slopes = np.column_stack([sums, a * (sums - h * b ** (h - 1)) / (1 - b) + h * b ** (h - 1) * last, 0 * h])
+    slopes = np.column_stack(
+        [sums, a * (sums - h * b ** (h - 1)) / (1 - b) + h * b ** (h - 1) * last, 0 * h]
+    )
     np.testing.assert_allclose(table.estimate, mean, 1e-9)
-    np.testing.assert_allclose(table.std_err, np.sqrt(np.diag(slopes @ res.cov_params() @ slopes.T)), 0.02)
+    np.testing.assert_allclose(
+        table.std_err, np.sqrt(np.diag(slopes @ res.cov_params() @ slopes.T)), 1e-6
+    )
     np.testing.assert_allclose(table.obs_ci_upper, stats.norm.ppf(0.975, mean, sd), atol=0.02)
     assert table.method.iloc[0] == "exact" and table.equals(res.forecast(4, which="response"))
 
@@ -148,7 +163,9 @@ def test_a_number_that_drives_the_moves():
     model = HiddenMarkovGLM.from_formula("y ~ lag(y)", data, transition="~ lag(y)", **KEYS)
     res = _at(model, [0, 0.5, 2, 0.3, 0, -0.5, 0, -2, 1, 1, -1])
     many = res.apply(data, freq_weights=np.full(10, 20_000))
-    drawn, states = (own.unstack().astype(float).mean() for own in many.simulate(rng=0, return_states=True))
+    drawn, states = (
+        own.unstack().astype(float).mean() for own in many.simulate(rng=0, return_states=True)
+    )
     shares = res.state_shares()
     np.testing.assert_allclose(shares.estimate[1::2], states[1:], atol=0.01)
     np.testing.assert_allclose(res.expected_margins().expected, drawn[1:], atol=0.03)
@@ -161,7 +178,9 @@ def test_forecast_supplies_lags_of_covariates():
     (a, b, c, _), x = res.params, np.r_[data.x[6:8], 3, -2]
     table = res.forecast(3, {"x": [3, -2, np.nan]}, which="response").loc[0]
     np.testing.assert_allclose(table.estimate, a + b * x[1:] + c * x[:-1])
-    assert res.forecast(1, which="response").estimate.iloc[0] == pytest.approx(table.estimate.iloc[0])
+    assert res.forecast(1, which="response").estimate.iloc[0] == pytest.approx(
+        table.estimate.iloc[0]
+    )
     with pytest.raises(ValueError, match="needs future values of x"):
         res.forecast(2)
 
@@ -188,3 +207,23 @@ def test_bootstrap_test_gives_the_larger_model_its_lags():
     assert stats.kstest(test.replicates, stats.chi2(1).cdf).pvalue > 0.01
     with pytest.raises(ValueError, match="part of the pattern"):
         full.deviance_test()
+
+
+@pytest.mark.parametrize(("term", "method"), [("lag(y):x", "limits"), ("np.tanh(lag(y))", "ted")])
+def test_switching_forecast_against_draws(term, method):
+    data = _panel(1, 45)
+    model = HiddenMarkovGLM.from_formula(
+        f"y ~ lag(y, 2) + {term}", data, initial="stationary", **KEYS
+    )
+    slopes, rng = np.array([[0, 0.5, 0.4], [2, -0.3, 0.6]]), np.random.default_rng(0)
+    res = _at(model, [*slopes.ravel(), 0, -0.5, -1, -1.5])
+    table, leaves = res.forecast(4, {"x": 0.8}).xs("y", level="variable"), expit([-1, -1.5])
+    states = (rng.random(400_000) < res.filtered_marginal_probabilities.iloc[-1, 1]) * 1
+    y = list(data.y[-2:])
+    for _ in range(4):
+        states ^= rng.random(len(states)) < leaves[states]
+        (a, b, c), own = slopes[states].T, np.tanh(y[-1]) if "tanh" in term else 0.8 * y[-1]
+        y.append(rng.normal(a + b * y[-2] + c * own, np.exp(-0.5 * states)))
+    np.testing.assert_allclose(table.estimate, np.mean(y[2:], axis=1), atol=0.015)
+    np.testing.assert_allclose(table.obs_ci_lower, np.quantile(y[2:], 0.025, axis=1), atol=0.04)
+    assert table.method.iloc[-1].endswith(method)

@@ -129,7 +129,12 @@ def test_residuals(mixed):
 
 def test_values_far_from_every_state(mixed):
     data = DATA.copy()
-    data.loc[8, "y"], data.loc[20, "y"], data.loc[32, "p"], data.loc[44, "v"] = 700, -500, 900, 90000
+    data.loc[8, "y"], data.loc[20, "y"], data.loc[32, "p"], data.loc[44, "v"] = (
+        700,
+        -500,
+        900,
+        90000,
+    )
     far = mixed.apply(data)
     found, wide = far.quantile_residuals(), _law(mixed, "y", data).std()[0].argmax()
     assert np.isfinite(found.to_numpy()).all() and found.p[32] > 40 and found.v[44] > 40

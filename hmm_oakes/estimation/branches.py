@@ -70,7 +70,8 @@ class Branches:
                 )
         self._grow(x, start)
 
-    def _design(self, role: str, occasion: Array, memory: Array) -> Array:
+    def design(self, role: str, occasion: Array, memory: Array) -> Array:
+        """A component's whitened design at some nodes."""
         schema, course = self._problem.schema, self._course
         if role not in schema.recipes:
             return np.ones((len(occasion), 1))
@@ -122,7 +123,7 @@ class Branches:
             occasion = course.offsets[run] + position
             layers.append((occasion, memory))
             if self.n_paths:
-                designs.append(z := [self._design(role, occasion, memory) for role in FED_ROLES])
+                designs.append(z := [self.design(role, occasion, memory) for role in FED_ROLES])
                 if position or course.moves_first:
                     law = np.einsum("nu,uvn->nv", law, moves.probs(x, z[1]))
             if not len(parent := np.flatnonzero(self._spans[run] > position + 1)):
@@ -164,7 +165,7 @@ class Branches:
         self.z = {
             role: np.vstack([own[i] for own in designs])
             if designs
-            else self._design(role, self.occasion, self.memory)
+            else self.design(role, self.occasion, self.memory)
             for i, role in enumerate(FED_ROLES)
         }
 

@@ -5,24 +5,24 @@ until none has. That ends at the very draws of a walk from step to step, after a
 sweeps as a sequence has steps, and far fewer where the process forgets its past.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..data.panel import Panel
 from ..data.sample import run_steps
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
-from ..reading.dataset import Schema
-from ..reading.feedback import FED_ROLES, NoLaw, fed_lags, rows_after
+from ..reading.feedback import FED_ROLES, NoLaw, fed_lags
 from .draws import draw_codes, draw_numbers, repeated_panel, sequence_copies, simulate_panel
 from .ends import Ends
+from .fed_design import Echo, FedDesign
 from .problem import Problem
 
-# A number that moves by less than this share of its item's spread is the same draw.
-_SETTLED = 1e-12
+# A number is the same draw if it moves by less than these shares of its item's spread and itself.
+_SETTLED, _ROUNDING = 1e-12, 1e-14
+# In shorter sequences, sweeps alone are quicker than an `Echo`.
+_LONG = 12
 _INDEX = {"emission": "row", "transition": "move"}
 
 
@@ -32,54 +32,6 @@ def responses_of(panel: Panel) -> Array:
     return codes if panel.numbers is None else np.where(panel.n_categories, codes, panel.numbers)
 
 
-@dataclass
-class _FedDesign:
-    """The steps at which a component's design depends on responses within the panel."""
-
-    schema: Schema
-    role: str
-    steps: Array
-    frame: pd.DataFrame  # at those steps
-    sources: dict[str, tuple[Array, int]]  # for each lag: the step that it repeats or -1; its item
-
-    @classmethod
-    def of(cls, problem: Problem, role: str, panel: Panel, own_steps: Array) -> "_FedDesign":
-        schema, design, every = (
-            problem.schema,
-            problem.data.designs[role],
-            np.arange(len(panel.codes)),
-        )
-        assert design.codes is not None and design.frame is not None
-        first, sources = np.repeat(panel.offsets[:-1], np.diff(panel.offsets)), {}
-        for name, lag in fed_lags(schema, (role,)).items():
-            assert lag.item is not None
-            given = np.where(panel.codes[:, lag.item] >= 0, every, -1)
-            given = np.maximum.accumulate(given) if schema.missing == "ffill" else given
-            source = given[np.maximum(every - lag.steps, 0)]
-            sources[name] = (
-                np.where((every - lag.steps >= first) & (source >= first), source, -1),
-                lag.item,
-            )
-        fed = np.any([source >= 0 for source, _ in sources.values()], axis=0)
-        needed = (panel.codes >= 0).any(axis=1) if role == "emission" else True
-        steps = np.flatnonzero(fed & needed & (design.codes[own_steps] >= 0))
-        sources = {name: (source[steps], item) for name, (source, item) in sources.items()}
-        return cls(schema, role, steps, design.frame.iloc[own_steps[steps]], sources)
-
-    def reached(self, changed: Array) -> Array:
-        """Which of the steps repeat one of these (steps, items) responses."""
-        hits = [changed[source, item] & (source >= 0) for source, item in self.sources.values()]
-        return np.flatnonzero(np.any(hits, axis=0))
-
-    def rows(self, responses: Array, which: Any = slice(None)) -> Array:
-        """The design at some of the steps."""
-        earlier = {
-            name: np.where(source[which] >= 0, responses[source[which], item], np.nan)
-            for name, (source, item) in self.sources.items()
-        }
-        return rows_after(self.schema, self.role, self.frame.iloc[which], earlier)
-
-
 class Simulator:
     """Draws for a problem's own sequences with frequencies spelt out, or for a blank ``panel``."""
 
@@ -87,13 +39,17 @@ class Simulator:
         self.panel = repeated_panel(problem) if panel is None else panel
         self._parameters, self._x = problem.parameters, x
         self._probs = problem.parameters.probs(x, self.panel.designs)
-        self._fed: list[_FedDesign] = []
+        self._fed: list[FedDesign] = []
+        self._echo: Echo | None = None
         if roles := [role for role in FED_ROLES if fed_lags(problem.schema, (role,))]:
             self._grid = problem.data.grid
             starts = self._grid.offsets[sequence_copies(problem)]
             self._own_steps = run_steps(starts, np.diff(self.panel.offsets))
-            fed = [_FedDesign.of(problem, role, self.panel, self._own_steps) for role in roles]
+            fed = [FedDesign.of(problem, role, self.panel, self._own_steps) for role in roles]
             self._fed = [own for own in fed if len(own.steps)]
+        for own in self._fed if self.panel.lengths.max() > _LONG else []:
+            if own.role == "emission":
+                self._echo = Echo(own, problem, x, responses_of(self.panel))
 
     @property
     def feeds_back(self) -> bool:
@@ -157,9 +113,14 @@ class Simulator:
                 )
                 exploded[steps] = (np.isinf(numbers)).any(axis=1)
                 new[steps] = np.where(np.isfinite(numbers), numbers, new[steps])
-            changed = np.abs(new - responses) > slack
+            changed = np.abs(new - responses) > slack + _ROUNDING * np.abs(new)
             if not changed.any():
                 break
+            if self._echo is not None:
+                change = np.where(changed, new - responses, 0)
+                further = self._echo.carried(change, states) - change
+                new = np.where(changed, new, responses) + further
+                changed |= (further != 0) & ~np.isnan(new)
             responses[changed], before, stale[:] = new[changed], states, False
             for fed in self._fed:
                 if len(which := fed.reached(changed)):

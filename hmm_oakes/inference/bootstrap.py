@@ -212,7 +212,7 @@ def bootstrap(
     objective, kind = estimate.objective("The bootstrap"), choose_kind(estimate, kind)
     one = Replicate.of(estimate, DRAWS[kind](estimate), _figures)
     cost = int(followed(estimate.problem, quiet=True).data.n_responses) + 1
-    fed = kind == "parametric" and bool(fed_lags(estimate.problem.schema))
-    threads = fed or is_compiled(objective)  # formulas cannot be sent to another process
-    draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads)
+    if kind == "parametric" and fed_lags(estimate.problem.schema):
+        n_jobs = 1  # formulas cannot be sent to another process
+    draws = replicate(one, nrep, cost, rng, n_jobs, disp, threads=is_compiled(objective))
     return BootstrapResults(estimate, kind, nrep, draws)

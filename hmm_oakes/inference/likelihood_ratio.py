@@ -216,8 +216,8 @@ def compare(
         problems = followed_alike(restricted.problem, full.problem)
         null, other = _Side.of(restricted, problems[0]), _Side.of(full, problems[1])
         cost = 10 * int(null.simulator.panel.lengths.sum()) + 1
-        threads = null.simulator.feeds_back or other.simulator.feeds_back
-        draws = replicate(_Replicate(other, null), nrep, cost, rng, n_jobs, disp, threads)
+        n_jobs = 1 if null.simulator.feeds_back or other.simulator.feeds_back else n_jobs
+        draws = replicate(_Replicate(other, null), nrep, cost, rng, n_jobs, disp)
         return LikelihoodTest._from_draws(statistic, df, note, draws, nrep)
     if reason:
         note += " Pass nrep=999 for a parametric bootstrap of the statistic."

@@ -21,6 +21,7 @@ from ..reading.feedback import FED_ROLES, fed_lags
 from .future import check_shared, future_course, future_moves, future_responses
 from .future_rows import Occasions
 from .future_values import Given, named_offsets
+from .linear_means import linear_means
 from .responses import (
     Mixture,
     Outcome,
@@ -32,7 +33,7 @@ from .responses import (
 )
 
 _FEWEST_PATHS = 500
-EXACT, SIMULATED = "exact", "simulated"
+EXACT, SIMULATED, SIMULATED_LIMITS = "exact", "simulated", "simulated limits"
 
 
 def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
@@ -80,8 +81,11 @@ def _along_chain(
 
 def _fed_back(
     estimate: Estimate, given: dict[str, Given], steps: int
-) -> tuple[Callable[[Array], Mixture], Array]:
-    """The laws ahead with the responses between integrated out, and which of them are simulated."""
+) -> tuple[Callable[[Array], Mixture], Array, Callable[[Array], Array] | None]:
+    """The laws ahead with the responses between integrated out, and which of them are simulated.
+
+    Also the states' laws and the means, if those can be had exactly even so.
+    """
     problem, last = estimate.problem, Ends(estimate.problem.panel).last
     course, at = future_course(problem, given, steps)
     start = Filter(problem, estimate.x).filtered(last)
@@ -97,7 +101,10 @@ def _fed_back(
         table = problem.parameters.emission.probs(x, z)
         return Mixture(problem.structure, laws, table, np.arange(len(nodes)), owner)
 
-    return mixture, (np.bincount(owner) > 1) & bool(branches.n_paths)
+    simulated = (np.bincount(owner) > 1) & bool(branches.n_paths)
+    if not simulated.any() or (means := linear_means(problem, course, branches)) is None:
+        return mixture, simulated, None
+    return mixture, simulated, lambda x: means(x, Filter(problem, x).filtered(last))[at.ahead >= 0]
 
 
 def forecast(
@@ -127,13 +134,15 @@ def forecast(
     moving = ("exog", exog) if exog_transition is None else ("exog_transition", exog_transition)
     columns = named_offsets(problem, offsets)
     given = {"emission": Given("exog", exog, columns), "transition": Given(*moving, columns)}
-    simulated = None
+    simulated = exact = None
     if fed_lags(problem.schema, ("transition",) if which == "state" else FED_ROLES):
-        mixture, simulated = _fed_back(estimate, given, steps)
+        mixture, simulated, exact = _fed_back(estimate, given, steps)
     else:
         mixture = _along_chain(problem, given, at, which != "state")
 
     def predictions(x: Array) -> Array:
+        if exact is not None:
+            return exact(x)[:, structure.k_states * (which == "response") :]
         own = mixture(x)
         states = [own.total(own.weights)] if which != "response" else []
         return np.hstack(states + ([own.expected()] if which != "state" else []))
@@ -148,7 +157,10 @@ def forecast(
         limits, before = mixture(estimate.x).limits(alpha), ((0, 0), (0, 0), (len(states), 0))
         table = with_limits(table, np.pad(limits, before, constant_values=np.nan))
     if simulated is not None:
-        table["method"] = np.where(simulated, SIMULATED, EXACT).repeat(len(shown))
+        how = [SIMULATED] * len(shown)
+        if exact is not None:
+            how = [EXACT if own in states else SIMULATED_LIMITS for own in shown]
+        table["method"] = np.where(simulated[:, None], how, EXACT).ravel()
     if grid.clock is not None:
         table.insert(0, "time", at.times.repeat(len(shown)))
     return table

@@ -173,24 +173,20 @@ def future_values(problem: Problem, role: str, given: Given, at: Occasions) -> p
             whole = {name: object for name, own in frame.dtypes.items() if own.kind in "iub"}
             frame = frame.astype(whole).where(pd.Series(rows >= 0), axis=0)
     if timed and (moved or time not in frame.columns) and not times.hasnans:
-        frame[time] = (
-            times
-            if (rows >= 0).all()
-            else pd.Series(times, dtype=object if times.dtype.kind in "iu" else None).where(
-                rows >= 0
-            )
-        )
+        own = pd.Series(times, dtype=object if times.dtype.kind in "iu" else None)
+        frame[time] = times if (rows >= 0).all() else own.where(rows >= 0)
     for name, (kind, values) in given.offsets.items():
         if name in needed:
             frame[name] = _offset(problem, kind, values, exog, rows, at)
     if absent := [name for name in dict.fromkeys(needed) if name not in frame.columns]:
         other = ", or as offset= or exposure=" * bool(set(absent) & set(recipe.offsets))
         raise ValueError(
-            f"The forecast needs future values of {listing(absent)}: pass them in {given.name}{other}."
+            f"The forecast needs future values of {listing(absent)}: pass them in "
+            f"{given.name}{other}."
         )
     if ignored := [name for name in lags if name in frame.columns]:
         warn(
-            f"The forecast supplies {listing(ignored)} itself, and ignores the values in {given.name}.",
+            f"The forecast supplies {listing(ignored)} itself, and ignores that in {given.name}.",
             ValueWarning,
         )
     for name in lags:

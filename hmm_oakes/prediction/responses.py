@@ -17,7 +17,8 @@ from ..messages import check_alpha
 
 MEAN = "mean"
 OBS_LIMITS = ["obs_ci_lower", "obs_ci_upper"]
-_HALVINGS = 48
+# Where there are many nodes, each halving is dear.
+_HALVINGS, _HALVINGS_BY_NODE = 48, 30
 
 
 class Outcome(NamedTuple):
@@ -61,7 +62,7 @@ def response_index(structure: Structure) -> pd.Index:
 
 @dataclass
 class Mixture:
-    """The responses' law at some occasions, each of which has one node unless ``owner`` is given."""
+    """The responses' law at some occasions. Each has one node, unless ``owner`` is given."""
 
     structure: Structure
     weights: Array  # (nodes, states)
@@ -104,7 +105,7 @@ class Mixture:
         low, high = centre - spread / odds, centre + spread * odds
         if whole:
             low, high = np.maximum(np.floor(low) - 1, -1), np.ceil(high)
-        for _ in range(_HALVINGS):
+        for _ in range(_HALVINGS if whole or self.owner is None else _HALVINGS_BY_NODE):
             if whole and not (high - low > 1).any():
                 break
             middle = np.ceil((low + high) / 2) if whole else (low + high) / 2
