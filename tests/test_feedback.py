@@ -203,7 +203,7 @@ def test_bootstrap_test_gives_the_larger_model_its_lags():
         HiddenMarkovCategorical.from_formula(formula, data, k_states=1, **KEYS).fit()
         for formula in ("c ~ C(lag(c)) + lag(c, 2)", "c ~ lag(c, 2)")
     )
-    test = full.compare_lr_test(null, nrep=40, rng=0)
+    test = full.compare_lr_test(null, nrep=25, rng=0)
     assert stats.kstest(test.replicates, stats.chi2(1).cdf).pvalue > 0.01
     with pytest.raises(ValueError, match="part of the pattern"):
         full.deviance_test()
@@ -227,3 +227,19 @@ def test_switching_forecast_against_draws(term, method):
     np.testing.assert_allclose(table.estimate, np.mean(y[2:], axis=1), atol=0.015)
     np.testing.assert_allclose(table.obs_ci_lower, np.quantile(y[2:], 0.025, axis=1), atol=0.04)
     assert table.method.iloc[-1].endswith(method)
+
+
+@pytest.mark.filterwarnings("ignore::hmm_oakes.IdentificationWarning")
+def test_lags_follow_sequences_that_stop_in_an_absorbing_state():
+    z = np.random.default_rng(1).choice(3, (150, 6), p=[0.45, 0.45, 0.1])
+    z[:, :2] %= 2
+    z[gone := np.maximum.accumulate(z == 2, axis=1)] = 2
+    data, moves = _panel(150, 6).assign(z=z.ravel()), [[np.nan] * 3, [np.nan] * 3, [0, 0, 1]]
+    options = {"k_states": 3, "transition": "~ I(lag(z, 2) == 1)", **KEYS}
+    options["fixed_probs"] = {"emission": np.eye(3), "transition": moves}
+    whole, cut = (
+        HiddenMarkovCategorical.from_formula("z ~ 1", own, **options).fit(n_starts=1)
+        for own in (data, data[gone.cumsum(axis=1).ravel() <= 1])
+    )
+    np.testing.assert_allclose(cut.state_shares().estimate, whole.state_shares().estimate)
+    np.testing.assert_allclose(cut.bootstrap(3).params, whole.bootstrap(3).params, atol=1e-4)

@@ -162,7 +162,9 @@ def test_margins_of_numbers_and_refusals(mixed):
 
 @pytest.mark.parametrize("kind", ["parametric", "sequences"])
 def test_bootstrap_agrees_with_the_information(mixed, kind):
-    ratio = mixed.bootstrap(40, kind=kind, rng=0).bse / mixed.bse
+    found = mixed.bootstrap(40, kind=kind, rng=0)
+    np.testing.assert_allclose(found.emission_means_se, mixed.emission_means_se, 0.4)
+    ratio = found.bse / mixed.bse
     assert 0.85 < ratio.median() < 1.15 and ratio.dropna().min() > 0.5
 
 

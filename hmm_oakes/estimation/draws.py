@@ -83,7 +83,7 @@ def draw_numbers(
 ) -> Array:
     """The numeric responses that they give at some steps: (steps, items), and else NaN."""
     out, k = np.full((len(steps), len(kinds)), np.nan), len(emission) // len(kinds)
-    for item in np.flatnonzero(panel.n_categories == 0):
+    for item in np.flatnonzero(panel.n_categories == 0).tolist():
         own = steps[given := panel.codes[steps, item] >= 0]
         laws = emission[item * k + states[own], :, panel.emission_rows[own]]
         out[given, item] = quantiles(kinds[item], laws, uniforms[own, item + 1])

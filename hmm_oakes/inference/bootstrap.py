@@ -22,12 +22,12 @@ from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Restriction
 from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array
-from ..messages import check_alpha, check_count, listing, warn
+from ..messages import check_alpha, check_count, warn
 from ..parallel import job_map, progress, stop_if_abandoned
 from ..reading.feedback import NoLaw, fed_lags
 from .estimate import Estimate
 from .identification import parameter_gradients
-from .probabilities import cell_table, figures, flatten, labelled, unflatten
+from .probabilities import WithMeans, cell_table, figures, flatten, labelled, unflatten
 from .resampling import DRAWS, Draw, choose_kind
 from .resampling import parametric_draw as parametric_draw
 from .uncertainty import UNIDENTIFIED
@@ -38,15 +38,6 @@ class Failure(Enum):
 
     SPIKE = "the refit ended on a spike, where a state's spread goes to zero"
     NO_LAW = "the responses that were fed back exploded, or left the range of a lag's term"
-
-
-def check_no_spike(estimate: Estimate, purpose: str) -> None:
-    """Refuse a fit that is no maximum, since the likelihood has no bound there."""
-    if spikes := estimate.identification.spikes:
-        raise ValueError(
-            f"{purpose} needs a maximum, but the fit is at a spike, where {listing(spikes)} goes "
-            "to zero. Use fewer states, or switching_variance=False."
-        )
 
 
 def refit(objective: Objective, start: Array) -> Climb:
@@ -132,7 +123,7 @@ class Replicate:
     @classmethod
     def of(cls, estimate: Estimate, draw: Draw, report: Any) -> "Replicate":
         """Refits that start from an estimate, and whose states keep its meaning."""
-        check_no_spike(estimate, "The bootstrap")
+        estimate.check_regular("The bootstrap")
         start = interior_start(estimate.objective("The bootstrap"), estimate.x)
         return cls(draw, estimate.numbering, estimate.restriction, start, report)
 
@@ -168,6 +159,8 @@ class BootstrapResults:
         Errors of the parameters; NaN for one that is on the boundary in any replicate.
     emission_probs_se, initial_probs_se, transition_probs_se
         Errors of the probabilities, labelled as on the fit.
+    emission_means_se : DataFrame
+        Those of the means, if an item is numeric.
     """
 
     def __init__(self, estimate: Estimate, kind: str, nrep: int, draws: list[Any]) -> None:
@@ -183,6 +176,8 @@ class BootstrapResults:
         self.bse = self.params.std(skipna=False)
         errors = labelled(parameters, unflatten(parameters, self.probs.std().to_numpy()))
         self.emission_probs_se, self.initial_probs_se, self.transition_probs_se = errors
+        if isinstance(errors, WithMeans):
+            self.emission_means_se = errors.emission_means
 
     @staticmethod
     def _percentiles(draws: pd.DataFrame, alpha: float) -> pd.DataFrame:
@@ -195,7 +190,7 @@ class BootstrapResults:
         return self._percentiles(self.params, alpha)
 
     def probabilities(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each probability with its bootstrap error and percentile interval."""
+        """Each probability, mean and spread with its bootstrap error and percentile interval."""
         table = self._cells.assign(std_err=self.probs.std())
         return table.join(self._percentiles(self.probs, alpha))
 

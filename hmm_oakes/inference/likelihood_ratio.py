@@ -24,7 +24,7 @@ from ..messages import listing, warn
 from ..search.explore import Settings
 from ..search.stages import Neighbour, Search
 from ..search.thresholds import REPLICATE_STARTS
-from .bootstrap import Failure, check_no_spike, replicate
+from .bootstrap import Failure, replicate
 from .estimate import Estimate
 from .nesting import check_same_data, held_at_zero, why_not_nested
 
@@ -83,7 +83,7 @@ def check_likelihood(estimate: Estimate, purpose: str) -> Objective:
             f"{purpose} needs a true likelihood, but sampling weights give a pseudo-likelihood. "
             "Use Wald tests, or bootstrap(kind='sequences')."
         )
-    check_no_spike(estimate, purpose)
+    estimate.check_regular(purpose)
     if not estimate.converged:
         raise ValueError(f"{purpose} needs the maximum, but a fit has not converged.")
     return estimate.objective(purpose)

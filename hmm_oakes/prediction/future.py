@@ -89,7 +89,8 @@ def future_course(
                 )
             raise ValueError(
                 f"The forecast for sequence {show(grid.ids[whose])} needs {name}, but that "
-                "response is missing. Use apply() on the other sequences, or fit with missing='ffill'."
+                "response is missing. Use apply() on the other sequences, or fit with "
+                "missing='ffill'."
             )
     answered = np.ones((len(at.ahead), len(problem.structure.items)), bool)
     return Course(offsets_of(spans), frames, answered, grid.ids, True), at

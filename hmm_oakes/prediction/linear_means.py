@@ -23,7 +23,7 @@ def _probes(
     shape, every = branches.memory.shape[1:], np.arange(len(course.answered))
     positions = every - np.repeat(course.offsets[:-1], np.diff(course.offsets))
     within = (np.arange(shape[0]) < positions[:, None])[:, :, None]
-    shifts = np.eye(np.prod(shape) + 1)[:, 1:].reshape(-1, *shape)
+    shifts = np.eye(shape[0] * shape[1] + 1)[:, 1:].reshape(-1, *shape)
     try:
         z = np.array(
             [

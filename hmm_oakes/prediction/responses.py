@@ -1,7 +1,7 @@
 """What is predicted of the responses: each category's probability, and each numeric item's mean."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..components.structure import Structure
 from ..estimation.draws import distribution_of
 from ..estimation.marginal import summed
 from ..inference.estimate import Estimate
+from ..inference.means import resolution
 from ..inference.uncertainty import Figures
 from ..kernels.arrays import Array
 from ..messages import check_alpha
@@ -126,25 +127,6 @@ class Mixture:
         return out
 
 
-class _ByColumn(Figures):
-    """Figures whose columns each have their own scale."""
-
-    scales: Array
-
-    def interval(self, alpha: float) -> tuple[Array, Array]:
-        value, linear = self.estimate, Figures(self.estimate, self.std_err, self.status)
-        shares, plain = (
-            np.array(replace(linear, scale="logit").interval(alpha)),
-            np.array(linear.interval(alpha)),
-        )
-        with np.errstate(all="ignore"):
-            positive = np.where(plain == value, value, value * np.exp(plain / value - 1))
-        limits = np.where(
-            self.scales == "logit", shares, np.where(self.scales == "log", positive, plain)
-        )
-        return limits[0], limits[1]
-
-
 def with_errors(
     estimate: Estimate, func: Callable[[Array], Array], columns: list[Outcome]
 ) -> Figures:
@@ -152,10 +134,11 @@ def with_errors(
     if all(own.scale == "logit" for own in columns):
         return estimate.uncertainty.numerical(func, estimate.x, "logit")
     centre, unit = np.array([(own.centre, own.unit) for own in columns]).T
-    found = estimate.uncertainty.numerical(lambda x: (func(x) - centre) / unit, estimate.x, "logit")
-    figures = _ByColumn(func(estimate.x), found.std_err * unit, found.status)
-    figures.scales = np.array([own.scale for own in columns])
-    return figures
+    rounding, scales = resolution(estimate.parameters)[0], np.array([own.scale for own in columns])
+    found = estimate.uncertainty.numerical(
+        lambda x: (func(x) - centre) / unit, estimate.x, "logit", rounding
+    )
+    return Figures(func(estimate.x), found.std_err * unit, found.status, scales)
 
 
 def product_index(rows: pd.Index, columns: pd.Index) -> pd.MultiIndex:
