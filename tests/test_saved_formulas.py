@@ -141,6 +141,32 @@ def test_a_name_that_has_changed_its_meaning_is_refused(script, formula, change,
         saved.transform_figures(load(file))
 
 
+@pytest.mark.parametrize("source", ["squash(x)", "squash(y)", "squash(x) > 0.5"])
+def test_a_function_inside_a_lag_must_keep_its_meaning(script, source):
+    res = fitted(f"y ~ lag({source})", script(SCRIPT))
+    file = content(load(content(res)))
+    script(SCRIPT)
+    assert load(file).apply(FRAME).llf == pytest.approx(res.llf)
+    script(SCRIPT + "squash = np.sinh")
+    with pytest.raises(ValueError, match="no longer gives the values that were fitted"):
+        load(file).apply(FRAME)
+    script()
+    assert load(file).smoothed_marginal_probabilities.equals(res.smoothed_marginal_probabilities)
+    with pytest.raises(ValueError, match="'squash'.*Define it"):
+        load(file).apply(FRAME)
+
+
+def test_a_lag_keeps_no_row_without_the_data(script):
+    frame = FRAME.assign(x=FRAME["x"] + 0.123456789)
+    res = fitted("y ~ lag(squash(x))", script(SCRIPT), frame)
+    file = content(res, remove_data=True)
+    assert not any(
+        value.tobytes() in file
+        for value in [*frame["x"].to_numpy(), *np.tanh(frame["x"].to_numpy())]
+    )
+    assert load(file).apply(frame).llf == pytest.approx(res.llf)
+
+
 @pytest.mark.parametrize("version", [2, 3])
 def test_transforms_in_every_format_keep_what_they_learnt(version, monkeypatch):
     path = saved.FOLDER / f"format{version}_transforms.pickle.gz"

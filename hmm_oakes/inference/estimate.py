@@ -162,7 +162,9 @@ class Estimate:
         clock = old.schema.clock
         if clock is not None:
             clock = replace(clock, ticks=np.zeros(0), labels=pd.Index([]))
-        problem = Problem(replace(old.schema, clock=clock), old.structure, None, old.facts)
+        lags = {name: replace(lag, witness=None) for name, lag in old.schema.lags.items()}
+        schema = replace(old.schema, clock=clock, lags=lags)
+        problem = Problem(schema, old.structure, None, old.facts)
         choice = replace(self.covariance, clusters=None)
         return replace(self, problem=problem, covariance=choice, kept_averages=self.averages)
 

@@ -12,6 +12,13 @@ from .formula import Rows, as_learnt
 from .labels import blank_rows
 
 RESPONSE = "_response_"  # stands for the item in the code of a lag
+_WITNESSES = 200
+
+
+def _same(one: pd.Series, two: pd.Series) -> bool:
+    if {one.dtype.kind, two.dtype.kind} <= set("iuf"):
+        return np.allclose(one, two, 1e-9, 0, equal_nan=True)
+    return np.array_equal(one.to_numpy(str), two.to_numpy(str))
 
 
 @dataclass
@@ -25,6 +32,8 @@ class Lag:
     columns: list[str]  # that the code uses
     dtypes: dict[str, pd.CategoricalDtype] = field(default_factory=dict)  # of the categoricals
     namespace: Mapping[str, Any] = field(default_factory=dict)  # what else the code refers to
+    witness: list[pd.DataFrame] | None = None  # some fitted rows, and the source at them
+    is_loaded: bool = False  # so that its functions have yet to be tried on the witness
 
     def values(self, responses: Any) -> pd.Series:
         """The variable, ``steps`` after these labels or numbers of its item. NaN stays NaN."""
@@ -32,6 +41,17 @@ class Lag:
 
     def evaluate(self, frame: pd.DataFrame) -> pd.Series:
         """The source at each row of its columns, and NaN where any of those is missing."""
+        if self.is_loaded and self.witness:
+            if not _same(self._evaluate(self.witness[0]), self.witness[1]["value"]):
+                raise ValueError(
+                    f"Inside lag(), {self.source!r} no longer gives the values that were fitted, "
+                    "so a function that it uses has changed since the fit was saved. Define it as "
+                    "it was then."
+                )
+            self.is_loaded = False
+        return self._evaluate(frame)
+
+    def _evaluate(self, frame: pd.DataFrame) -> pd.Series:
         frame = frame[self.columns].reset_index(drop=True)
         complete = ~np.any([blank_rows(column) for _, column in frame.items()], axis=0)
         rows = Rows(frame[complete], learning=False)
@@ -52,18 +72,17 @@ class Lag:
         return value.reindex(frame.index)
 
     def check_rowwise(self, frame: pd.DataFrame) -> None:
-        """Refuse a source whose value at one of these complete rows depends on the others."""
+        """Refuse a source whose value at one of these complete rows depends on the others, and keep
+        some of them as the witness."""
         if not (n := len(frame)) or self.code in self.columns:
             return
         whole = self.evaluate(frame)
         for rows in (np.arange(n)[: n // 2 - 1 : -1], [0], [n // 2], [n - 1]):
-            one, two = self.evaluate(frame.iloc[rows]), whole.iloc[rows]
-            if {one.dtype.kind, two.dtype.kind} <= set("iuf"):
-                same = np.allclose(one, two, 1e-9, 0, equal_nan=True)
-            else:
-                same = np.array_equal(one.to_numpy(str), two.to_numpy(str))
-            if not same:
+            if not _same(self.evaluate(frame.iloc[rows]), whole.iloc[rows]):
                 raise ValueError(
                     f"Inside lag(), the value of {self.source!r} at a row depends on other rows. "
                     "Put that part outside, as in center(lag(x)), or compute the column beforehand."
                 )
+        some = slice(None, None, n // _WITNESSES + 1)
+        both = frame[self.columns], whole.to_frame("value")
+        self.witness = [own.iloc[some].reset_index(drop=True).copy() for own in both]

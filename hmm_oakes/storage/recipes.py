@@ -53,12 +53,14 @@ def load_recipe(saved: dict[str, Any], design: Design | None, start: int = 0) ->
     return recipe
 
 
-def dump_lag(lag: Lag) -> dict[str, Any]:
+def dump_lag(lag: Lag, with_data: bool) -> dict[str, Any]:
     """The state of a lag, but for the names that it shares with the responses."""
-    return _record(lag) | {"dtypes": dump_dtypes(lag.dtypes)}
+    witness = lag.witness if with_data else None
+    return _record(lag) | {"dtypes": dump_dtypes(lag.dtypes), "witness": witness}
 
 
 def load_lag(saved: dict[str, Any], namespace: Namespace) -> Lag:
     """The inverse of `dump_lag`."""
     plain = {key: saved[key] for key in _KEYS[Lag].split()}
-    return Lag(**plain, dtypes=load_dtypes(saved["dtypes"]), namespace=namespace)
+    dtypes, witness = load_dtypes(saved["dtypes"]), saved["witness"]
+    return Lag(**plain, dtypes=dtypes, namespace=namespace, witness=witness, is_loaded=True)

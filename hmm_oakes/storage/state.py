@@ -118,7 +118,7 @@ def dump_model(problem: Problem) -> dict[str, Any]:
         "bases": {role: _record(basis) for role, basis in structure.bases.items()},
         "recipes": {role: dump_recipe(own, with_data) for role, own in schema.recipes.items()},
         "measures": schema.measures,
-        "lags": {name: dump_lag(lag) for name, lag in schema.lags.items()},
+        "lags": {name: dump_lag(lag, with_data) for name, lag in schema.lags.items()},
         "clock": _record(schema.clock),
         "missing": schema.missing,
         "formula": schema.formula,
