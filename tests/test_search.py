@@ -60,8 +60,8 @@ def test_a_batch_does_not_underflow(shape):
 
 
 def test_more_states_can_hold_the_likelihood_of_fewer(config):
-    if config.fixed:
-        pytest.skip("fixed probabilities belong to one number of states")
+    if config.names_states:
+        pytest.skip("fixed probabilities and formulas by move belong to one number of states")
     small, large = (config.model(config.frame(), k_states=config.k + i)._problem for i in (0, 2))
     x = np.random.default_rng(0).normal(size=small.parameters.size)
     grown = nested(small.parameters, x, large.parameters)

@@ -131,7 +131,7 @@ def test_numbering_with_every_option(config):
     numbering, x, parameters = res._estimate.numbering, res._estimate.x, res._estimate.parameters
     assert numbering.renumber(x) is x
     order = np.roll(np.arange(config.k), 1)
-    if config.k > 1 and not config.fixed:
+    if config.k > 1 and not config.names_states:
         moved = parameters.relabel(x, order, parameters)
         assert_allclose(numbering.renumber(moved), x, atol=1e-9)
         assert_close(numbering.crossing_gradient(moved), jacobian(numbering.crossing, moved), 1e-6)

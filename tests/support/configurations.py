@@ -1,17 +1,19 @@
 """The table of model configurations over which every proof runs."""
 
 import functools
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from hmm_oakes import HiddenMarkovCategorical
+from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM
 
+from .items import LABELS, NUMBERS
+from .oracle import Oracle
 from .reference import quiet_fit
 
 nan = np.nan
-LABELS = {"a": [1, 2, 3], "b": ["no", "yes"], "c": [0, 1, 2, 3]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +30,54 @@ class Configuration:
     weights: tuple = ()
     messy: bool = False  # missing responses, gaps, unequal lengths and shuffled rows
     one_series: bool = False
+    own_terms: dict = field(default_factory=dict)  # of each item or move, from those above
+    switching_exog: bool | list | None = None
+    switching_variance: bool = True
+    offset: str | None = None
+    exposure: str | None = None
 
     def link_of(self, item):
         return self.link if isinstance(self.link, str) else self.link.get(item, "multinomial")
+
+    def terms_of(self, owner):
+        """The terms of an item, or of a move such as 0->1."""
+        is_move = "->" in owner
+        if any(("->" in other) == is_move for other in self.own_terms):
+            return self.own_terms.get(owner, ())
+        return self.transition if is_move else self.emission
 
     @property
     def covariates(self):
         return list(dict.fromkeys(self.transition + self.emission + self.initial))
 
+    @property
+    def numbers(self):
+        return [item for item in self.items if item in NUMBERS]
+
+    @property
+    def lags(self):
+        """The source and the steps of each term that is a lag."""
+        calls = (re.fullmatch(r"lag\((\w)(?:, (\d))?\)", term) for term in self.covariates)
+        return {call[0]: (call[1], int(call[2] or 1)) for call in calls if call}
+
+    @property
+    def history(self):
+        """The first time in the likelihood."""
+        return max((steps for _, steps in self.lags.values()), default=0)
+
+    @property
+    def names_states(self):
+        """Whether the model itself tells its states apart."""
+        return bool(self.fixed) or any("->" in owner for owner in self.own_terms)
+
+    @property
+    def needs_formulas(self):
+        return bool(self.own_terms or self.lags)
+
     def frame(self, n=7, length=4, seed=0):
         """Data with no structure: enough for proofs that hold at any parameters."""
         rng = np.random.default_rng(seed)
-        n, length = (1, length + 3) if self.one_series else (n, length)
+        n, length = (1, length + 3) if self.one_series else (n, length + self.history)
         frame = pd.DataFrame({"id": np.arange(n).repeat(length), "t": np.tile(range(length), n)})
         for item, labels in LABELS.items():
             frame[item] = pd.Series(rng.choice(labels, len(frame))).astype(object)
@@ -48,23 +86,39 @@ class Configuration:
         frame["z"] = rng.normal(3, 2, n).round(1).repeat(length)
         frame["f"] = rng.integers(1, 4, n).repeat(length)
         frame["s"] = rng.uniform(0.5, 2, n).repeat(length)
+        if self.numbers:
+            frame["e"] = rng.choice([0.5, 1, 2.5], len(frame))
+            frame["o"] = rng.choice([-0.4, 0, 0.9], len(frame))
+        for item in self.numbers:
+            frame[item] = NUMBERS[item].law(1.0, 1.5).rvs(len(frame), rng).astype(float)
         if self.messy:
-            for item in LABELS:
-                frame.loc[rng.random(len(frame)) < 0.2, item] = nan
+            lagged = {source for source, _ in self.lags.values()}
+            for item in [*LABELS, *self.numbers]:
+                may_lack = frame["t"] == length - 1 if item in lagged else True
+                frame.loc[(rng.random(len(frame)) < 0.2) & may_lack, item] = nan
             dropped = (frame["t"] == length - 1) & (frame["id"] % 3 == 1)
-            if not set(self.transition) & {"x", "d"}:
+            if not (set(self.transition) & {"x", "d"} or self.lags):
                 dropped |= (frame["t"] == 1) & (frame["id"] % 3 == 2)
             frame = frame[~dropped].sample(frac=1, random_state=seed)
         return frame
 
     def options(self):
         """The arguments that do not depend on the layout of the data."""
-        return {
+        options = {
             "k_states": self.k,
-            "link": self.link,
             "fixed_probs": self.fixed,
-            "categories": {item: LABELS[item] for item in self.items},
+            "categories": {item: LABELS[item] for item in self.items if item in LABELS},
+            "switching_exog": self.switching_exog,
         }
+        if not self.numbers:
+            return options | {"link": self.link}
+        families = {item: self.link_of(item) for item in self.items}
+        families |= {item: NUMBERS[item].family for item in self.numbers}
+        return options | {"family": families, "switching_variance": self.switching_variance}
+
+    @property
+    def model_class(self):
+        return HiddenMarkovGLM if self.numbers else HiddenMarkovCategorical
 
     def model(self, frame, **changes):
         def formula(names):
@@ -78,18 +132,26 @@ class Configuration:
             "freq_weights": "f" if "f" in self.weights else None,
             "sampling_weights": "s" if "s" in self.weights else None,
         }
-        left = " + ".join(self.items)
-        return HiddenMarkovCategorical.from_formula(
-            left + formula(self.emission), frame, **options | changes
-        )
+        if self.numbers:
+            options |= {"offset": self.offset, "exposure": self.exposure}
+        if moves := {key: formula(own) for key, own in self.own_terms.items() if "->" in key}:
+            options["transition"] = moves
+        responses = " + ".join(self.items) + formula(self.emission)
+        if self.own_terms.keys() & set(self.items):
+            responses = [item + formula(self.terms_of(item)) for item in self.items]
+        return self.model_class.from_formula(responses, frame, **options | changes)
 
     def wide_model(self, endog, **arguments):
         """The same model without formulas. ``arguments`` hold its covariates and weights."""
         initial = "stationary" if self.stationary else "free"
         options = self.options() | arguments
         if len(self.items) == 1:  # a wide table's only item is called y
-            options |= {"categories": LABELS[self.items[0]], "link": self.link_of(self.items[0])}
-        return HiddenMarkovCategorical(endog, initial=initial, **options)
+            (item,) = self.items
+            options["categories"] = LABELS.get(item)
+            options |= (
+                {"family": NUMBERS[item].family} if self.numbers else {"link": self.link_of(item)}
+            )
+        return self.model_class(endog, initial=initial, **options)
 
     def anywhere(self, model, seed=1):
         """Parameters far from any optimum."""
@@ -102,6 +164,10 @@ class Configuration:
         for name in params.index[~params.index.str.contains(r"\]\.")]:
             if name.startswith("trans"):
                 params[name] -= 1.5
+            elif name.startswith("logalpha"):
+                params[name] -= 1.5
+            elif name.startswith("emit") and "=" not in name:
+                params[name] += 0.5 + int(name[-2]) * (1.2 if NUMBERS[name[5]].is_count else 3)
             elif name.startswith("emit"):
                 item, label = name[5:].split("|")[0].split("=")
                 place = list(map(str, LABELS[item])).index(label) / (len(LABELS[item]) - 1)
@@ -117,8 +183,11 @@ class Configuration:
         frame = self.frame(300, 1500 if self.one_series else 6)
         template = self.model(frame, freq_weights=None)
         truth = self.truth(template)
-        drawn = pd.DataFrame(template.simulate(truth, rng=5))
-        frame = frame.assign(**{item: drawn[item].astype(object) for item in self.items})
+        if self.numbers or self.needs_formulas:
+            frame = Oracle(self, frame).draw(truth, np.random.default_rng(5))
+        else:
+            drawn = pd.DataFrame(template.simulate(truth, rng=5))
+            frame = frame.assign(**{item: drawn[item].astype(object) for item in self.items})
         return frame, quiet_fit(self.model(frame), start_params=None if search else truth)
 
 
@@ -184,6 +253,49 @@ CONFIGURATIONS = [
         emission=("x",),
         initial=("z",),
         transition=("d",),
+        messy=True,
+    ),
+    Configuration(
+        "gaussian",
+        items=("g",),
+        emission=("x", "d"),
+        switching_exog=["d"],
+        offset="o",
+        stationary=True,
+        messy=True,
+    ),
+    Configuration(
+        "counts", items=("p", "n"), emission=("x",), exposure="e", messy=True, weights=("f",)
+    ),
+    Configuration(
+        "mixed families",
+        k=3,
+        items=("a", "g", "c", "n"),
+        link={"c": "ordinal"},
+        emission=("x",),
+        initial=("z",),
+        switching_exog=False,
+        switching_variance=False,
+        messy=True,
+    ),
+    Configuration(
+        "by item and move",
+        k=3,
+        items=("a", "b", "c"),
+        link={"c": "ordinal"},
+        emission=("x", "d"),
+        transition=("z", "x"),
+        own_terms={"a": ("x",), "c": ("d", "x"), "0->1": ("z",), "2->1": ("x", "z")},
+        switching_exog=["d"],
+        messy=True,
+    ),
+    Configuration(
+        "lags",
+        items=("g", "b"),
+        emission=("x", "lag(g)", "lag(b)"),
+        initial=("lag(b)",),
+        transition=("lag(x, 2)",),
+        own_terms={"g": ("lag(g)", "x"), "b": ("lag(b)",)},
         messy=True,
     ),
 ]

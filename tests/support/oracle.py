@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .configurations import LABELS
+from .items import LABELS, NUMBERS
 
 
 class Oracle:
+    """Times that are only history for lags keep their place: nothing is seen or moves there."""
+
     def __init__(self, config, frame):
         self.config, self.frame, self.k = config, frame, config.k
         self.ids = sorted(frame["id"].unique())
@@ -19,11 +21,15 @@ class Oracle:
         grid = frame.set_index(["id", "t"]).reindex(index).reset_index()
         grid["z"] = grid.groupby("id")["z"].transform("first")
         self.shape = (len(self.ids), len(times))
-        self.values = {v: grid[v].fillna(0).to_numpy(float).reshape(self.shape) for v in "xdzt"}
-        self.codes = {
-            item: pd.Index(LABELS[item]).get_indexer(grid[item]).reshape(self.shape)
-            for item in config.items
-        }
+
+        def table(column):
+            return np.array(column, float).reshape(self.shape)
+
+        self.values = {v: table(grid[v].fillna(int(v == "e"))) for v in "xdzteo" if v in grid}
+        self.responses = {item: table(grid[item]) for item in config.numbers}
+        for item in LABELS.keys() & set(config.items):
+            codes = table(pd.Index(LABELS[item]).get_indexer(grid[item]))
+            self.responses[item] = np.where(codes < 0, np.nan, codes)
         people = frame.groupby("id").first()
         self.lengths = frame.groupby("id")["t"].max().to_numpy() + 1
         self.weights = people["f"].to_numpy(float) ** ("f" in config.weights)
@@ -34,16 +40,32 @@ class Oracle:
                 / np.average(people["s"], weights=self.weights)
             )
 
-    def _linear(self, params, stem, variables):
-        slopes = (params[f"{stem}.{v}"] * self.values[v] for v in variables)
-        return np.zeros(self.shape) + params.get(stem, 0) + sum(slopes)
+    def _column(self, term):
+        """A term's name among the parameters, and its values."""
+        if term not in self.config.lags:
+            return term, self.values[term]
+        source, steps = self.config.lags[term]
+        values = np.nan_to_num(np.roll((self.values | self.responses)[source], steps, axis=1))
+        return (f"{term}[T.yes]" if source == "b" else term), values
 
-    def _law(self, params, stems, variables, fixed):
+    def _linear(self, params, stem, terms, switch_by_default=True):
+        """The slopes that states share have no state in their names."""
+        switching = self.config.switching_exog if stem.startswith("emit") else True
+        switching = switch_by_default if switching is None else switching
+        total = np.zeros(self.shape) + params.get(stem, 0)
+        for term in terms:
+            name, values = self._column(term)
+            switches = switching if isinstance(switching, bool) else term in switching
+            total += params[f"{stem if switches else stem.split('|')[0] + ']'}.{name}"] * values
+        return total
+
+    def _law(self, params, stems, terms, fixed):
+        """``terms`` has those of each outcome."""
         fixed = np.full(len(stems), np.nan) if fixed is None else np.array(fixed, float)
         odds = np.ones((*self.shape, len(stems)))
         for j, stem in enumerate(stems):
             if stem in params:
-                odds[..., j] = np.exp(self._linear(params, stem, variables))
+                odds[..., j] = np.exp(self._linear(params, stem, terms[j]))
         odds[..., ~np.isnan(fixed)] = 0
         shares = odds / np.maximum(odds.sum(axis=-1, keepdims=True), 1e-300)
         return np.where(np.isnan(fixed), shares * (1 - np.nansum(fixed)), fixed)
@@ -52,12 +74,25 @@ class Oracle:
         labels = LABELS[item]
         first = params[f"thresh[{item}={labels[0]}/{labels[1]}]"]
         gaps = [np.logaddexp(0, params[f"gap[{item}={label}]"]) for label in labels[1:-1]]
-        centre = self._linear(params, f"emit[{item}]", self.config.emission)
+        centre = self._linear(params, f"emit[{item}|{state}]", self.config.terms_of(item), False)
         centre = centre + params.get(f"shift[{item}|{state}]", 0)
         return np.diff(expit(np.cumsum([first, *gaps]) - centre[..., None]), prepend=0, append=1)
 
+    def _numeric(self, params, item):
+        config, number, states = self.config, NUMBERS[item], range(self.k)
+        terms = config.terms_of(item)
+        eta = np.stack([self._linear(params, f"emit[{item}|{u}]", terms) for u in states], axis=2)
+        if config.offset:
+            eta += self.values[config.offset][..., None]
+        if config.exposure and number.is_count:
+            eta += np.log(self.values[config.exposure])[..., None]
+        owners = [f"{item}|{u}" if config.switching_variance else item for u in states]
+        logs = [params[f"log{number.spread}[{own}]"] for own in owners if number.spread]
+        return number.law(eta, np.exp(logs))
+
     def laws(self, params):
-        """initial (n, k), transition (n, T, k, k), and by item emission (n, T, k, c)."""
+        """initial (n, k), transition (n, T, k, k), and by item emission (n, T, k, c), or for
+        numbers scipy's distribution (n, T, k)."""
         config, states, params = self.config, range(self.k), dict(params)
 
         def row(role, state):
@@ -67,7 +102,7 @@ class Oracle:
             self._law(
                 params,
                 [f"trans[{u}->{v}]" for v in states],
-                config.transition,
+                [config.terms_of(f"{u}->{v}") for v in states],
                 row("transition", u),
             )
             for u in states
@@ -78,16 +113,20 @@ class Oracle:
             initial = np.tile(law, (self.shape[0], 1))
         else:
             stems = [f"init[{u}]" for u in states]
-            initial = self._law(params, stems, config.initial, config.fixed.get("initial"))[:, 0]
-        emission = {}
-        for item in config.items:
+            initial = self._law(
+                params, stems, [config.initial] * self.k, config.fixed.get("initial")
+            )
+            initial = initial[:, config.history]
+        transition[:, 1 : config.history + 1] = np.eye(self.k)
+        emission = {item: self._numeric(params, item) for item in config.numbers}
+        for item in LABELS.keys() & set(config.items):
             by_state = [
                 self._ordinal(params, item, u)
                 if config.link_of(item) == "ordinal"
                 else self._law(
                     params,
                     [f"emit[{item}={c}|{u}]" for c in LABELS[item]],
-                    config.emission,
+                    [config.terms_of(item)] * len(LABELS[item]),
                     row("emission", u),
                 )
                 for u in states
@@ -97,10 +136,37 @@ class Oracle:
 
     def _evidence(self, emission):
         out = np.ones((*self.shape, self.k))
-        for item, codes in self.codes.items():
-            own = np.take_along_axis(emission[item], codes[:, :, None, None], axis=3)[..., 0]
-            out *= np.where(codes[:, :, None] < 0, 1, own)
+        for item in self.config.items:
+            law, seen = emission[item], self.responses[item][..., None]
+            y = np.nan_to_num(seen)
+            if item in NUMBERS:
+                own = law.pmf(y) if NUMBERS[item].is_count else law.pdf(y)
+            else:
+                own = np.take_along_axis(law, y[..., None].astype(int), axis=3)[..., 0]
+            out *= np.where(np.isnan(seen), 1, own)
+        out[:, : self.config.history] = 1
         return out
+
+    def draw(self, params, rng):
+        """The frame with responses from the model in place of its own, but for the history."""
+
+        def pick(law):
+            return (rng.random((len(law), 1)) > law.cumsum(axis=1)).sum(axis=1)
+
+        everyone, state = np.arange(self.shape[0]), pick(self.laws(params)[0])
+        for t in range(self.config.history, self.shape[1]):
+            _, transition, emission = self.laws(params)
+            state = pick(transition[everyone, t, state]) if t else state
+            for item in self.config.items:
+                law, at, old = emission[item], (everyone, t, state), self.responses[item][:, t]
+                new = law.rvs(random_state=rng)[at] if item in NUMBERS else pick(law[at])
+                old[:] = np.where(np.isnan(old), np.nan, new)
+        frame = self.frame.copy()
+        for item, values in self.responses.items():
+            frame[item] = values[np.searchsorted(self.ids, frame["id"]), frame["t"]]
+            if item in LABELS:
+                frame[item] = frame[item].map(pd.Series(LABELS[item], dtype=object))
+        return frame
 
     def paths(self, params, i, upto=None, length=None):
         """All paths of sequence i, each with its joint probability with the first responses."""
@@ -116,6 +182,8 @@ class Oracle:
         return paths, joint
 
     def posterior(self, params, i, t, upto=None):
+        if t < self.config.history:
+            return np.full(self.k, np.nan)
         paths, joint = self.paths(params, i, upto, max(self.lengths[i], t + 1))
         return np.bincount(paths[:, t], joint, self.k) / joint.sum()
 
