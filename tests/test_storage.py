@@ -22,6 +22,7 @@ import hmm_oakes
 from hmm_oakes.storage import plain
 
 from .support import saved
+from .support.outcomes import assert_same
 from .support.tools import draw_panel, from_long, long_frame
 
 FORMATS = ["format1", "format2", "format3"]
@@ -35,6 +36,7 @@ def res():
 def test_every_option_survives_a_pickle(config):
     res = config.fitted()[1]
     again = pickle.loads(pickle.dumps(res))
+    assert type(again.model) is type(copy.deepcopy(res.model)) is config.model_class
     assert str(again.summary()) == str(res.summary())
     pd.testing.assert_frame_equal(again.predict(), res.predict(), check_exact=True)
     assert copy.deepcopy(res.model).loglike(res.params) == res.model.loglike(res.params)
@@ -86,6 +88,16 @@ def test_a_saved_fit_of_any_layout_reads_data_as_it_did(name):
                 assert_allclose(values, expected[layout][figure], rtol=1e-7, err_msg=layout)
         assert str(bare.summary()) == str(res.summary())
         assert bare.apply(data).llf == pytest.approx(res.llf)
+
+
+@pytest.mark.parametrize("name", FORMATS[2:])
+def test_a_saved_fit_of_any_kind_of_model_still_opens(name):
+    content = (saved.FOLDER / f"{name}_kinds.pickle.gz").read_bytes()
+    for kind, (files, columns, expected) in pickle.loads(gzip.decompress(content)).items():
+        res, bare = map(pickle.loads, files)
+        assert res.model.loglike(res.params) == pytest.approx(res.llf, rel=1e-12)
+        for own in (res, bare, copy.deepcopy(res), copy.deepcopy(bare)):
+            assert_same(saved.kind_figures(own, pd.DataFrame(columns)), expected, 1e-7, place=kind)
 
 
 def test_the_record_of_the_search_is_saved(res):

@@ -16,6 +16,9 @@ import patsy
 from hmm_oakes import HiddenMarkovCategorical
 from hmm_oakes.storage.state import FORMAT
 
+from .configurations import BY_NAME
+from .oracle import Oracle
+from .reference import quiet_fit
 from .tools import draw_panel, from_long, long_frame
 
 FOLDER = Path(__file__).parents[1] / "fixtures"
@@ -128,6 +131,38 @@ def write_transforms(path):
     path.write_bytes(gzip.compress(pickle.dumps(content, 4), mtime=0))
 
 
+KINDS = ["gaussian", "counts", "mixed families", "by item and move", "lags"]
+
+
+def kind_figures(res, frame):
+    """What a saved fit of any kind of model must go on giving, with or without its data."""
+    new = res.apply(frame)
+    found = {
+        "params": res.params,
+        "bse": res.bse,
+        "llf": [res.llf, new.llf],
+        "smoothed": new.smoothed_marginal_probabilities.iloc[:8],
+    }
+    figures = {name: np.ravel(values).tolist() for name, values in found.items()}
+    return figures | {"class": type(res.model).__name__, "names": list(res.params.index)}
+
+
+def write_kinds(path):
+    """The data are kept beside each fit, as plain lists, so that the configurations can change."""
+    content = {}
+    for name in KINDS:
+        config = BY_NAME[name]
+        frame = config.frame(60, 5)
+        truth = config.truth(config.model(frame))
+        frame = Oracle(config, frame).draw(truth, np.random.default_rng(0))
+        res = quiet_fit(config.model(frame), start_params=truth)
+        columns, files = frame.to_dict("list"), [pickle.dumps(res, 4)]
+        found = kind_figures(res, pd.DataFrame(columns))
+        res.remove_data()
+        content[name] = [*files, pickle.dumps(res, 4)], columns, found
+    path.write_bytes(gzip.compress(pickle.dumps(content, 4), mtime=0))
+
+
 def write_all():
     path = FOLDER / f"format{FORMAT}.pickle"
     if not path.exists():
@@ -139,6 +174,8 @@ def write_all():
         write_layouts(path)
     if not (path := FOLDER / f"format{FORMAT}_transforms.pickle.gz").exists():
         write_transforms(path)
+    if not (path := FOLDER / f"format{FORMAT}_kinds.pickle.gz").exists():
+        write_kinds(path)
 
 
 if __name__ == "__main__":
