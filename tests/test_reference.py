@@ -11,6 +11,7 @@ from hmm_oakes.__main__ import unemployment_direction
 from .support import reference
 
 CASES = "marijuana_2 marijuana_3 coliform_2 pewee_2 psid_latent psid_all_parts"
+FAMILY_CASES = "quakes_2 quakes_3 speed_mixed psid_by_item psid_dynamic"
 nan = np.nan
 
 
@@ -23,20 +24,25 @@ def assert_matches(res, expected):
             assert_allclose(getattr(res, name), expected[name], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", [*CASES.split(), "health_3", "health_separated"])
+@pytest.mark.parametrize(
+    "name", [*CASES.split(), "health_3", "health_separated", *FAMILY_CASES.split()]
+)
 def test_reference_case(name):
     res, expected = reference.fitted(name), reference.case(name)["expected"]
     assert_matches(res, expected)
     params = pd.Series(expected["params"], dtype=float)
+    if name == "psid_dynamic":  # which lists shared slopes before the second state
+        assert set(res.params.index) == set(params.index)
+        params = params[res.params.index]
     assert list(res.params.index) == list(params.index)
     assert res.k_params == expected["k_params"]
     assert np.isfinite(res.params).all()
     assert_allclose(res.params[params.notna()], params.dropna(), rtol=1e-4)
-    assert_allclose(res.bse, pd.Series(expected["bse"], dtype=float), rtol=1e-4)
+    assert_allclose(res.bse, pd.Series(expected["bse"], params.index, float), rtol=1e-4)
     assert_array_equal(res.pvalues.isna(), params.isna())
     if "bse_robust" in expected:
         robust = res.model.fit(res.params, cov_type="robust")
-        assert_allclose(robust.bse, pd.Series(expected["bse_robust"]), rtol=1e-4)
+        assert_allclose(robust.bse, pd.Series(expected["bse_robust"], params.index), rtol=1e-4)
 
 
 def test_the_papers_tables(paper):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from hmm_oakes import HiddenMarkovCategorical, IdentificationWarning
+from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM, IdentificationWarning
 
 FOLDER = Path(os.environ.get("HMM_OAKES_DATA", Path(__file__).parents[3] / "shared" / "data"))
 
@@ -21,7 +21,8 @@ def path(name):
 
 
 def case(name):
-    return json.loads(path("reference.json").read_text())[name]
+    cases = json.loads(path("reference.json").read_text())
+    return cases.get(name) or json.loads(path("reference_families.json").read_text())[name]
 
 
 def long_frame(file):
@@ -34,7 +35,8 @@ def long_frame(file):
 
 def model(name, **changes):
     arguments = case(name)["model"] | changes
-    return HiddenMarkovCategorical.from_formula(data=long_frame(case(name)["data"]), **arguments)
+    cls = HiddenMarkovGLM if "family" in arguments else HiddenMarkovCategorical
+    return cls.from_formula(data=long_frame(case(name)["data"]), **arguments)
 
 
 def marijuana(k_states, **options):
