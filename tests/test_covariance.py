@@ -1,5 +1,7 @@
 """Covariance types, and the tests that use them."""
 
+from operator import attrgetter
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -140,9 +142,10 @@ def test_probability_errors_are_the_delta_method(config):
     exact = res.probabilities()
     numeric = res.delta_method(lambda p: np.append(p.initial_probs, p.transition_probs))
     assert_allclose(numeric["std_err"], exact["std_err"].iloc[-len(numeric) :], atol=1e-7)
-    errors = res.delta_method(lambda p: p.emission_probs)["std_err"].to_numpy()
-    assert_allclose(errors, res.emission_probs_se.to_numpy().ravel(), atol=1e-7)
-    regular = exact[exact["status"] == ""]
+    for name in config.emission_tables:
+        errors = res.delta_method(attrgetter(name))["std_err"].to_numpy()
+        assert_allclose(errors, getattr(res, f"{name}_se").to_numpy().ravel(), atol=1e-7)
+    regular = exact[(exact["status"] == "") & ~exact["item"].isin(config.numbers)]
     assert ((0 <= regular["lower"]) & (regular["lower"] < regular["estimate"])).all()
     assert ((regular["estimate"] < regular["upper"]) & (regular["upper"] <= 1)).all()
 

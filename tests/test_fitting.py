@@ -61,7 +61,9 @@ def test_every_fit_is_a_maximum_in_standard_order(config):
     assert res.llf > res.model.loglike(res.model.start_params) > -np.inf
     assert np.abs(res.model.score(res.params)).max() < 1e-3
     assert_allclose(res.transition_probs.sum(axis=1), 1)
-    if not config.fixed:
+    if config.numbers:
+        assert all(means.is_monotonic_increasing for _, means in res.emission_means.items())
+    elif not config.names_states:
         ranks = np.concatenate([range(len(own)) for own in res.model.categories.values()])
         assert (res.emission_probs @ ranks).is_monotonic_increasing
     for role, table in config.fixed.items():
@@ -144,7 +146,10 @@ def test_relabelling_moves_every_figure(config):
     res, order = config.fitted()[1], np.roll(np.arange(config.k), 1)
     new = res.relabel(order)
     assert new.model.loglike(new.params) == pytest.approx(res.llf, rel=1e-12)
-    assert_allclose(new.emission_probs_se, res.emission_probs_se.iloc[order], atol=1e-7)
+    for name in config.emission_tables:
+        assert_allclose(
+            getattr(new, f"{name}_se"), getattr(res, f"{name}_se").iloc[order], atol=1e-7
+        )
     assert_allclose(new.transition_probs, res.transition_probs.iloc[order, order], atol=1e-12)
     assert_allclose(new.initial_probs, res.initial_probs.iloc[order], atol=1e-12)
 

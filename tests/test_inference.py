@@ -40,7 +40,12 @@ def test_bootstrap_works_with_every_option(config):
     res = config.fitted()[1]
     boot, exact = res.bootstrap(4), res.probabilities()
     assert boot.n_failed == 0
-    assert (boot.probs.mean() - exact["estimate"]).abs().max() < 0.6 * config.one_series + 0.2
+    bias, numeric = (
+        (boot.probs.mean() - exact["estimate"]).abs(),
+        exact["item"].isin(config.numbers),
+    )
+    assert bias[~numeric].max() < 0.6 * config.one_series + 0.2
+    assert (bias < 2 * exact["std_err"])[numeric].all()  # four errors of a mean of four
     assert (boot.probs.std()[exact["status"] == "fixed"] < 1e-12).all()
 
 

@@ -20,6 +20,8 @@ from .support.variants import original
 VARIANTS = ["wide", "padded", "repeated", "relabelled", "loaded", "applied"]
 SMALL = [config for config in CONFIGURATIONS if config.k <= 2]
 
+OTHER_DRAWS, DRAWS_AGREE = ("padded", "repeated", "relabelled"), 0.03
+
 expected = functools.cache(outcome)
 
 
@@ -51,7 +53,14 @@ def assert_alike(name, variant, found, wanted, restore=lambda value: value):
     call = CALLS[name]
     assert (found.refusal is None) == (wanted.refusal is None), found.refusal or wanted.refusal
     assert len(found.warnings) == len(wanted.warnings), (found.warnings, wanted.warnings)
-    if variant not in call.differs:
+    if (
+        call.simulated
+        and variant in OTHER_DRAWS
+        and "method" in getattr(wanted.value, "columns", ())
+    ):
+        one, two = restore(found.value)[call.simulated], wanted.value[call.simulated]
+        assert_same(one, two, DRAWS_AGREE, variant == "relabelled")
+    elif variant not in call.differs:
         assert_same(restore(found.value), wanted.value, call.tolerance, variant == "relabelled")
 
 
@@ -76,6 +85,7 @@ def test_every_call_meets_every_variant_where_it_has_a_value():
             for config in CONFIGURATIONS
             for name in names_for(config, variant)
             if not (CALLS[name].refuses(config) or variant == "repeated" and config.one_series)
+            and not (variant == "wide" and config.needs_formulas)
         }
         assert set(CALLS) - met == {"t_test_pairwise", "get_nlfun"}, variant
 
@@ -94,6 +104,9 @@ def test_every_call_gives_figures_or_a_reason(config):
     for_each(CALLS, check)
 
 
+@pytest.mark.parametrize(
+    "config", [own for own in CONFIGURATIONS if not own.needs_formulas], ids=lambda own: own.name
+)
 def test_wide_equals_long(config):
     def restore(value):
         return value if config.items[1:] else with_item(value, config.items[0])

@@ -11,6 +11,7 @@ from scipy import stats
 from hmm_oakes import HiddenMarkovCategorical, IdentificationWarning
 
 from .support.configurations import BY_NAME
+from .support.items import LABELS
 from .support.oracle import Oracle
 from .support.reference import quiet_fit
 from .support.tools import draw_panel, from_long, jacobian, long_frame, results_at
@@ -34,7 +35,8 @@ def test_posteriors_and_paths_equal_enumeration(config):
         assert_allclose(
             found, [oracle.posterior(params, i, t, t + upto) for i, t in places], atol=1e-12
         )
-    assert_array_equal(res.decode("posterior"), found.idxmax(axis=1))
+    frame = frame[frame["t"] >= config.history]
+    assert_array_equal(res.decode("posterior")[frame.index], found.loc[frame.index].idxmax(axis=1))
     decoded = res.decode()
     for i, rows in frame.groupby("id"):
         paths, joint = oracle.paths(params, i)
@@ -50,14 +52,15 @@ def test_forecasts_and_predictions_equal_enumeration(config):
     exog = future if config.emission or config.transition else None
     ahead = res.apply(past).forecast(2, exog)["estimate"].to_dict()
     predicted, emission = res.predict().to_numpy(), oracle.laws(params)[2]
+    emission |= {item: emission[item].mean()[..., None] for item in config.numbers}
     for row, i, t in zip(future.index, future["id"], future["t"], strict=True):
         law = oracle.posterior(params, i, t, cut)
-        assert_allclose(
-            [ahead[i, t - cut + 1, "state", u] for u in range(config.k)], law, atol=1e-12
-        )
-        for item, labels in res.model.categories.items():
+        is_exact = t == cut or not config.lags  # later steps average over drawn responses
+        states = [ahead[i, t - cut + 1, "state", u] for u in range(config.k)]
+        assert_allclose(states, law, atol=1e-12 if is_exact else 0.01)
+        for item in config.items if is_exact else ():
             assert_allclose(
-                [ahead[i, t - cut + 1, item, c] for c in labels],
+                [ahead[i, t - cut + 1, item, c] for c in LABELS.get(item, ["mean"])],
                 law @ emission[item][i, t],
                 atol=1e-12,
             )
@@ -154,11 +157,14 @@ def test_residuals_are_standard_normal_under_the_model(config):
         config.model(frame, freq_weights=None, sampling_weights=None), config.truth(fit.model)
     )
     residuals = res.quantile_residuals()
-    assert residuals.isna().equals(frame[list(config.items)].isna())
+    responses = frame[list(config.items)]
+    assert residuals.isna().equals(responses.mask(frame["t"] < config.history, axis=0).isna())
     assert stats.kstest(residuals.stack().dropna(), "norm").pvalue > 0.001
     assert res.residual_tests()["pvalue"].min() > 0.001
     assert (residuals.corr() - np.eye(len(config.items))).abs().max(axis=None) < 0.1
-    for table in (res.expected_margins(by_period=False), res.expected_pairs(2)):
+    margins = res.expected_margins(by_period=False)
+    assert (margins.loc[config.numbers, "residual"].abs() < 6).all()
+    for table in (margins.drop(config.numbers), res.expected_pairs(2)) if config.labelled else ():
         assert table["observed"].sum() == pytest.approx(table["expected"].sum())
         assert table.query("expected > 5")["residual"].abs().max() < 6
 

@@ -64,7 +64,8 @@ def test_plots_work_with_every_option(config):
     for call, ax in zip(calls, axes, strict=False):
         assert call(ax=ax) is figure
     assert np.allclose(axes[1].images[0].get_array(), res.transition_probs)
-    assert np.allclose(axes[0].lines[0].get_ydata(), res.emission_probs.iloc[0])
+    if not config.numbers:
+        assert np.allclose(axes[0].lines[0].get_ydata(), res.emission_probs.iloc[0])
     for variable in (config.transition + config.emission + config.initial)[:1]:
         assert res.plot_effect(variable, ax=axes[4]) is figure
         assert axes[4].lines

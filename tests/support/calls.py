@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from hmm_oakes.inference import profile
 
 from . import variants
+from .items import LABELS
 from .outcomes import Outcome, by_occasion, drawn
 
 EXEMPT = {
@@ -40,6 +41,7 @@ class Call:
     small: bool = False  # dearer still: takes its turns only in models of one or two states
     differs: tuple = ()  # variants in which it must run, but rightly has another value
     tolerance: float = 1e-6
+    simulated: str | None = None  # its main column, which lags make an average of draws
 
 
 def outcome(name, case):
@@ -135,7 +137,8 @@ def _forecast(c):
     """At one time for all. Steps count from the last row, and so differ with padding."""
     steps = c.horizon - c.frame.groupby("id")["t"].max().min()
     exog = c.future if c.config.emission or c.config.transition else None
-    table = c.res.forecast(steps, exog).droplevel("step")
+    offsets = {"offset": c.config.offset, "exposure": c.config.exposure} if c.is_wide else {}
+    table = c.res.forecast(steps, exog, **offsets).droplevel("step")
     table = table[table["time"] == c.horizon]
     return table.droplevel(0) if c.config.one_series else variants.first_copies(table)
 
@@ -149,10 +152,10 @@ def _simulate(c):
         if "f" not in c.config.weights:
             table = table.loc[c.frame.sort_values(variants.KEYS).index]
         columns = [table[item].to_numpy(object) for item in items]
-    codes = c.config.options()["categories"]
+    seen = {item: own[pd.notna(own)] for item, own in zip(items, columns, strict=True)}
     return {
-        item: pd.Index(codes[item]).get_indexer(own[pd.notna(own)])
-        for item, own in zip(items, columns, strict=True)
+        item: pd.Index(LABELS[item]).get_indexer(own) if item in LABELS else own.astype(float)
+        for item, own in seen.items()
     }
 
 
@@ -194,8 +197,8 @@ def _profile_plot(c):
 
 
 def _delta(c):
-    stay = c.state(0)
-    return c.res.delta_method(lambda p: p.transition_probs.iloc[stay] @ p.emission_probs)
+    stay, table = c.state(0), "emission_means" if c.config.numbers else "emission_probs"
+    return c.res.delta_method(lambda p: p.transition_probs.iloc[stay] @ getattr(p, table))
 
 
 def _effect(c):
@@ -205,6 +208,8 @@ def _effect(c):
 @functools.cache
 def _deviance_refusal(config):
     """It needs one sequence in twenty to share its covariates and responses with another."""
+    if config.numbers:
+        return "numeric"
     if "s" in config.weights:
         return "sampling weights"
     if "f" in config.weights:
@@ -216,6 +221,8 @@ def _deviance_refusal(config):
 
 _LIKELIHOOD = _unless(lambda config: "s" not in config.weights, "sampling weights")
 _COVARIATES = _unless(lambda config: config.covariates, "no covariate")
+_MEANS = _unless(lambda config: config.numbers, "numeric items")
+_LABELS = _unless(lambda config: config.labelled, "categori")
 _NEVER = "NotImplementedError: .{20}"
 _REFITS = {"needs_fit": True, "dear": True}
 _CLIMBS = _REFITS | {"small": True}
@@ -224,15 +231,14 @@ _BY_SEQUENCE = ("repeated",)  # one draw for a sequence, however many it stands 
 
 _NUMBERS = """aic bic converged cov_kwds cov_type df_model df_modelwc df_resid
     exog k_constant k_constr k_params k_states llf mle_settings n_sequences nobs scale use_t
-    emission_probs emission_probs_se initial_probs initial_probs_se transition_probs
-    transition_probs_se"""
+    initial_probs initial_probs_se transition_probs transition_probs_se"""
 _LOGITS = "bse tvalues pvalues normalized_cov_params hessv"
 
 CALLS = {
     **{name: _attribute(name) for name in _NUMBERS.split()},
     **{name: _attribute(name, logits=True) for name in _LOGITS.split()},
-    "emission_means": _attribute("emission_means", refuses=lambda config: "numeric items"),
-    "emission_means_se": _attribute("emission_means_se", refuses=lambda config: "numeric items"),
+    **{name: _attribute(name, refuses=_MEANS) for name in ("emission_means", "emission_means_se")},
+    **{name: _attribute(name, refuses=_LABELS) for name in ("emission_probs", "emission_probs_se")},
     "bic_sequences": _attribute("bic_sequences", void=lambda config: config.one_series),
     "entropy": _attribute("entropy", void=lambda config: config.k == 1),
     "params": Call(lambda c: c.res.params.where(c.res.bse.notna()), logits=True),
@@ -264,7 +270,7 @@ CALLS = {
     "delta_method": Call(_delta, dear=True, small=True),
     "thresholds": Call(
         lambda c: c.res.thresholds(),
-        _unless(lambda config: "ordinal" in map(config.link_of, config.items), "link='ordinal'"),
+        _unless(lambda config: "ordinal" in map(config.link_of, config.items), "='ordinal'"),
         logits=True,
     ),
     "stationary_distribution": Call(
@@ -298,14 +304,14 @@ CALLS = {
     "apply": Call(_apply, dear=True),
     "predict": Call(lambda c: by_occasion(c, c.res.predict())),
     "get_prediction": Call(_prediction, dear=True),
-    "forecast": Call(_forecast),
+    "forecast": Call(_forecast, simulated="estimate"),
     "simulate": Call(_simulate, differs=_REDRAWN),
     "quantile_residuals": Call(
         lambda c: by_occasion(c, c.res.quantile_residuals()), differs=_BY_SEQUENCE
     ),
     "residual_tests": Call(lambda c: c.res.residual_tests(), _LIKELIHOOD),
-    "expected_margins": Call(lambda c: c.res.expected_margins()),
-    "expected_pairs": Call(lambda c: c.res.expected_pairs(2)),
+    "expected_margins": Call(lambda c: c.res.expected_margins(), simulated="expected"),
+    "expected_pairs": Call(lambda c: c.res.expected_pairs(2), _LABELS, simulated="expected"),
     "deviance_test": Call(
         lambda c: _fields(c.res.deviance_test(0), "statistic", "pvalue", "df"),
         _deviance_refusal, needs_fit=True,

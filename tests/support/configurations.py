@@ -55,6 +55,15 @@ class Configuration:
         return [item for item in self.items if item in NUMBERS]
 
     @property
+    def labelled(self):
+        return [item for item in self.items if item in LABELS]
+
+    @property
+    def emission_tables(self):
+        """The names under which results describe the responses by state."""
+        return ["emission_probs"] * bool(self.labelled) + ["emission_means"] * bool(self.numbers)
+
+    @property
     def lags(self):
         """The source and the steps of each term that is a lag."""
         calls = (re.fullmatch(r"lag\((\w)(?:, (\d))?\)", term) for term in self.covariates)
@@ -94,8 +103,8 @@ class Configuration:
         if self.messy:
             lagged = {source for source, _ in self.lags.values()}
             for item in [*LABELS, *self.numbers]:
-                may_lack = frame["t"] == length - 1 if item in lagged else True
-                frame.loc[(rng.random(len(frame)) < 0.2) & may_lack, item] = nan
+                if item not in lagged:
+                    frame.loc[rng.random(len(frame)) < 0.2, item] = nan
             dropped = (frame["t"] == length - 1) & (frame["id"] % 3 == 1)
             if not (set(self.transition) & {"x", "d"} or self.lags):
                 dropped |= (frame["t"] == 1) & (frame["id"] % 3 == 2)
@@ -107,7 +116,7 @@ class Configuration:
         options = {
             "k_states": self.k,
             "fixed_probs": self.fixed,
-            "categories": {item: LABELS[item] for item in self.items if item in LABELS},
+            "categories": {item: LABELS[item] for item in self.labelled},
             "switching_exog": self.switching_exog,
         }
         if not self.numbers:

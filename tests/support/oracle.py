@@ -27,7 +27,7 @@ class Oracle:
 
         self.values = {v: table(grid[v].fillna(int(v == "e"))) for v in "xdzteo" if v in grid}
         self.responses = {item: table(grid[item]) for item in config.numbers}
-        for item in LABELS.keys() & set(config.items):
+        for item in config.labelled:
             codes = table(pd.Index(LABELS[item]).get_indexer(grid[item]))
             self.responses[item] = np.where(codes < 0, np.nan, codes)
         people = frame.groupby("id").first()
@@ -119,7 +119,7 @@ class Oracle:
             initial = initial[:, config.history]
         transition[:, 1 : config.history + 1] = np.eye(self.k)
         emission = {item: self._numeric(params, item) for item in config.numbers}
-        for item in LABELS.keys() & set(config.items):
+        for item in config.labelled:
             by_state = [
                 self._ordinal(params, item, u)
                 if config.link_of(item) == "ordinal"

@@ -75,7 +75,10 @@ def with_item(value, item):
 
 def drawn(figure):
     """The numbers and the text of a figure."""
-    (ax,) = figure.axes
+    return {i: _drawn_on(ax) for i, ax in enumerate(figure.axes)}
+
+
+def _drawn_on(ax):
     arrays = [line.get_xydata() for line in ax.lines] + [im.get_array() for im in ax.images]
     arrays += [path.vertices for own in ax.collections for path in own.get_paths()]
     numbers = {i: np.ma.filled(np.ma.asarray(own, float), np.nan) for i, own in enumerate(arrays)}

@@ -41,6 +41,7 @@ class Case:
         """The position in `frame` of each row with a response, by id and time."""
         rows = pd.Series(range(len(self.frame)), pd.MultiIndex.from_frame(self.frame[KEYS]))
         answered = self.frame[list(self.config.items)].notna().any(axis=1).to_numpy()
+        answered = answered & (self.frame["t"] >= self.config.history).to_numpy()
         return first_copies(rows[answered].sort_index())
 
     @property
@@ -75,8 +76,8 @@ def original(config):
     case = case.refitted(frame[frame["t"] <= answered.groupby(frame["id"]).transform("max")])
     grid = _grid(case, 2 * case.horizon).reset_index(drop=True)
     number = grid["id"] + grid["t"]
-    future = grid.fillna({"x": np.sin(number), "d": number % 2})[[*KEYS, "x", "d", "z"]]
-    return replace(case, future=future)
+    filled = grid.fillna({"x": np.sin(number), "d": number % 2, "o": 0.3, "e": 2.0})
+    return replace(case, future=filled.filter([*KEYS, "x", "d", "z", "o", "e"]))
 
 
 def padded(case):
@@ -93,6 +94,8 @@ def wide(case):
         "exog": rows[list(config.emission)] if config.emission else None,
         "exog_initial": people[list(config.initial)][::-1] if config.initial else None,
         "exog_transition": rows[list(config.transition)] if config.transition else None,
+        "offset": grid[config.offset].unstack("t") if config.offset else None,
+        "exposure": grid[config.exposure].unstack("t") if config.exposure else None,
         "freq_weights": people["f"] if "f" in config.weights else None,
         "sampling_weights": people["s"] if "s" in config.weights else None,
     }
