@@ -41,11 +41,12 @@ def compare_hessians(
 ) -> HessianComparison:
     """Time and compare the three, all in the model's own parameters."""
     params, parameters = estimate.params, estimate.parameters
+    estimate.check_regular("compare_hessians")
     objective = estimate.objective("compare_hessians")
     factor = identify(objective, *objective.oakes.moments(estimate.x), False)[1]
     rows, frame = (
         factor.contrasts(parameter_gradients(parameters))[0],
-        parameters.coordinates.to_params(factor.factor),
+        parameters.coordinates.moves_in_params(factor.factor),
     )
     methods: dict[str, Callable[[], Array]] = {
         "oakes": lambda: hessian(params),
