@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .components.chain import Chain
 from .components.fixed import read_fixed
 from .components.options import Families
-from .components.structure import Structure, check_states
+from .components.structure import Structure, check_classes, check_states
 from .data.basis import INTERCEPT, Basis, find_basis
 from .estimation.problem import Problem
 from .families import BY_NAME
@@ -90,14 +91,21 @@ class ModelOptions:
     initial: Any
     fixed_probs: Any
     switching_exog: Any
+    k_classes: int
     switching_variance: Any = True
 
     def __post_init__(self) -> None:
         self.k_states = check_states(self.k_states)
+        self.k_classes = check_classes(self.k_classes, self.k_states)
         if not _is_flag(self.switching_variance):
             raise TypeError(
                 f"switching_variance must be True or False, not {self.switching_variance!r}."
             )
+
+    def check_membership(self, name: str, given: Any) -> None:
+        """Refuse covariates for classes that are not there."""
+        if given is not None and self.k_classes == 1:
+            raise ValueError(f"{name} needs k_classes of 2 or more.")
 
     @property
     def for_reading(self) -> dict[str, Any]:
@@ -128,9 +136,9 @@ class ModelOptions:
             for i, (item, name) in enumerate(zip(items, families, strict=True))
             if BY_NAME[name].figures
         }
+        fixed = read_fixed(self.fixed_probs, Chain(k, self.k_classes), items, schema.categories)
         structure = Structure(
             k, items, schema.categories, schema.bases, families, self.initial == "stationary",
-            read_fixed(self.fixed_probs, k, items, schema.categories), shared,
-            [] if self.switching_variance else list(scales), scales,
+            fixed, shared, [] if self.switching_variance else list(scales), scales, self.k_classes,
         )  # fmt: skip
         return Problem(schema, structure, data)

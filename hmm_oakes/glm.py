@@ -45,6 +45,8 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         switching_variance: bool = True,
         exog_initial: Any = None,
         exog_transition: Any = None,
+        k_classes: int = 1,
+        exog_membership: Any = None,
         groups: Any = None,
         time: Any = None,
         categories: Any = None,
@@ -57,10 +59,17 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         missing_values: Any = None,
     ) -> None:
         options = ModelOptions(
-            k_states, _families(family), initial, fixed_probs, switching_exog, switching_variance
+            k_states,
+            _families(family),
+            initial,
+            fixed_probs,
+            switching_exog,
+            k_classes,
+            switching_variance,
         )
         self._from_arrays(
-            options, endog, (exog, exog_initial, exog_transition), groups=groups, time=time,
+            options, endog, (exog, exog_initial, exog_transition, exog_membership),
+            groups=groups, time=time,
             freq_weights=freq_weights, sampling_weights=sampling_weights, categories=categories,
             time_step=time_step, missing=missing, missing_values=missing_values, offset=offset,
             exposure=exposure,
@@ -81,6 +90,8 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         switching_variance: bool = True,
         initial: str | None = None,
         transition: str | dict[str, str] | None = None,
+        k_classes: int = 1,
+        membership: str | None = None,
         groups: Any = None,
         time: Any = None,
         categories: Any = None,
@@ -97,10 +108,16 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         ``offset`` and ``exposure`` may be column names.
         """
         options = ModelOptions(
-            k_states, _families(family), initial, fixed_probs, switching_exog, switching_variance
+            k_states,
+            _families(family),
+            initial,
+            fixed_probs,
+            switching_exog,
+            k_classes,
+            switching_variance,
         )
         return cls._from_frame(
-            options, formula, data, subset, transition, environment(eval_env),
+            options, formula, data, subset, (transition, membership), environment(eval_env),
             (groups, time, freq_weights, sampling_weights), categories=categories,
             time_step=time_step, missing=missing, missing_values=missing_values, offset=offset,
             exposure=exposure,

@@ -1,6 +1,7 @@
 """The model, in statsmodels' vocabulary."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from .estimation.problem import Problem
 from .estimation.starts import first_start
 from .fitting.fit import fit
 from .fitting.options import FitOptions
+from .fitting.two_step import fit_two_step
 from .inference.estimate import Estimate
 from .kernels.arrays import Array
 from .messages import as_generator, check_choice, listing
@@ -62,10 +64,12 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         frame are read as times, or as items by times, where they say so.
     k_states : int
         The number of hidden states.
-    exog, exog_initial, exog_transition : array_like, optional
-        Covariates on the responses, the initial law and the transitions, with a row for each
-        occasion or each sequence. An intercept is added unless the columns hold one. Row t drives
-        the move from t-1 to t.
+    exog, exog_initial, exog_transition, exog_membership : array_like, optional
+        Covariates on the responses, the initial law, the transitions and the classes, with a row
+        for each occasion or each sequence. An intercept is added unless the columns hold one. Row
+        t drives the move from t-1 to t, and the first row the initial law and the class.
+    k_classes : int
+        The number of classes that never change, each with its own initial law and transitions.
     groups, time : array_like, optional
         Each row's sequence and time. Rows may come in any order; skipped times are missing.
         ``groups`` may be a frame of several columns that together make the id.
@@ -85,7 +89,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         Whether the slopes on the responses differ by state, or the terms whose slopes do. By
         default all do, except under the ordinal link.
     fixed_probs : dict, optional
-        Tables under ``"emission"``, ``"initial"`` or ``"transition"``, with NaN where free.
+        Tables under ``"emission"``, ``"initial"`` or ``"transition"``, with NaN where free. With
+        classes the last two may be lists or dicts by class, and ``"membership"`` has their shares.
     time_step : number, str or Timedelta, optional
         The time between two steps of the chain; by default the longest that fits the data.
     missing : {"raise", "ffill", "bfill"}
@@ -96,7 +101,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     Attributes
     ----------
     param_names : list of str
-    k_states, k_params : int
+    k_states, k_classes, k_params : int
     nobs, n_sequences : int or float
         Weighted numbers of occasions with a response, and of sequences with one.
     categories : dict
@@ -114,6 +119,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         *,
         exog_initial: Any = None,
         exog_transition: Any = None,
+        k_classes: int = 1,
+        exog_membership: Any = None,
         groups: Any = None,
         time: Any = None,
         categories: Any = None,
@@ -128,8 +135,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         missing_values: Any = None,
     ) -> None:
         self._from_arrays(
-            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog),
-            endog, (exog, exog_initial, exog_transition), groups=groups, time=time,
+            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog, k_classes),
+            endog, (exog, exog_initial, exog_transition, exog_membership),
+            groups=groups, time=time,
             freq_weights=freq_weights, sampling_weights=sampling_weights, categories=categories,
             time_step=time_step, missing=missing, missing_values=missing_values,
         )  # fmt: skip
@@ -137,7 +145,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     def _from_arrays(self, options: ModelOptions, endog: Any, exogs: tuple, **reading: Any) -> None:
         name = "initial (formulas belong in from_formula)"
         check_choice(name, options.initial or "free", ["free", "stationary"])
-        covariates = dict(zip(ROLES, exogs, strict=True))
+        covariates = dict(zip([*ROLES, "membership"], exogs, strict=True))
+        options.check_membership("exog_membership", covariates["membership"])
         self._attach(
             options.problem(*read_data(endog, covariates, **options.for_reading, **reading))
         )
@@ -152,6 +161,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         k_states: int = 2,
         initial: str | None = None,
         transition: str | dict[str, str] | None = None,
+        k_classes: int = 1,
+        membership: str | None = None,
         groups: Any = None,
         time: Any = None,
         categories: Any = None,
@@ -177,9 +188,10 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             Of pandas or polars.
         subset : array_like, optional
             Rows to keep, as a mask or as labels. Rows left out within a sequence become gaps.
-        initial, transition : str, optional
+        initial, transition, membership : str, optional
             Formulas such as ``"~ age + C(region)"``. ``initial`` may also be ``"stationary"``, and
-            ``transition`` a dict by move, such as ``{"0->1": "~ age"}``.
+            ``transition`` a dict by move, such as ``{"0->1": "~ age"}``. ``membership`` is for
+            the classes, and like ``initial`` it reads each sequence's first occasion.
         groups, time, freq_weights, sampling_weights : str or array_like, optional
             Column names, or the values themselves. ``groups`` may list several columns.
         eval_env : int or patsy.EvalEnvironment
@@ -188,8 +200,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         The other arguments are those of the constructor.
         """
         return cls._from_frame(
-            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog),
-            formula, data, subset, transition, environment(eval_env),
+            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog, k_classes),
+            formula, data, subset, (transition, membership), environment(eval_env),
             (groups, time, freq_weights, sampling_weights), categories=categories,
             time_step=time_step, missing=missing, missing_values=missing_values,
         )  # fmt: skip
@@ -201,15 +213,25 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         formula: Any,
         data: Any,
         subset: Any,
-        transition: Any,
+        chain: tuple,
         env: patsy.EvalEnvironment,
         keys: tuple,
         **reading: Any,
     ) -> Model:
         frame, initial = as_frame(data), options.initial
         keyword = isinstance(initial, str) and initial in ("free", "stationary")
+        formulas = dict(
+            zip(
+                ("initial", "transition", "membership"),
+                (None if keyword else initial, *chain),
+                strict=True,
+            )
+        )
+        options.check_membership("membership", formulas["membership"])
+        if options.k_classes > 1 and formulas["membership"] is None:
+            formulas["membership"] = "~ 1"
         schema, dataset = read_frame(
-            formula, frame, {"initial": None if keyword else initial, "transition": transition},
+            formula, frame, formulas,
             dict(zip(KEYS, keys, strict=True)), env, subset, **options.for_reading, **reading,
         )  # fmt: skip
         problem = options.problem(schema, dataset)
@@ -226,6 +248,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         self._problem, facts, structure = problem, problem.facts, problem.structure
         self._possible = False
         self.k_states, self.k_params = structure.k_states, problem.parameters.size
+        self.k_classes = structure.k_classes
         self.nobs, self.n_sequences = (
             int(n) if n % 1 == 0 else n for n in (facts.nobs, facts.n_sequences)
         )
@@ -375,6 +398,20 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         options = FitOptions.read(**fit_kwds)
         return self._results(*fit(self._problem, start_params, constraints, options), options)
 
+    def fit_two_step(
+        self, first: HiddenMarkovResults, start_params: Any = None, **fit_kwds: Any
+    ) -> HiddenMarkovResults:
+        """Estimate with the responses' parameters held at those of the fit ``first``.
+
+        The errors carry the uncertainty of ``first``, whose states keep their numbers. An item
+        that it lacks is a distal outcome. The other arguments are those of `fit`.
+        """
+        if not isinstance(first, HiddenMarkovResults):
+            raise TypeError("first must be the results of a fit, such as measurement.fit().")
+        options = FitOptions.read(**fit_kwds)
+        found = fit_two_step(self._problem, first._estimate, start_params, options)
+        return self._results(*found, options)
+
     def _results(
         self, estimate: Estimate, retvals: dict, options: FitOptions
     ) -> HiddenMarkovResults:
@@ -399,6 +436,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         n_periods: int | None = None,
         rng: Any = None,
         return_states: bool = False,
+        return_classes: bool = False,
     ) -> Any:
         """Draw responses from the model.
 
@@ -412,8 +450,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         n_sequences, n_periods : int, optional
             The size of a new, complete panel. Only for a model without covariates.
         rng : int or Generator, optional
-        return_states : bool
-            Also return the hidden states, in the same layout.
+        return_states, return_classes : bool
+            Also return the hidden states, and then the classes, in the same layout.
 
         Returns
         -------
@@ -422,7 +460,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         """
         x = self._problem.parameters.coordinates.read(params)
         drawn = simulation.simulate(self._problem, x, n_sequences, n_periods, as_generator(rng))
-        return drawn if return_states else drawn[0]
+        wanted = tuple(compress(drawn, (True, return_states, return_classes)))
+        return wanted if wanted[1:] else drawn[0]
 
     def __reduce__(self) -> tuple:
         return state.reduction(state.dump_model(self._problem))

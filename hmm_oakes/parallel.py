@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from .blas import one_blas_thread as one_blas_thread
 
@@ -73,6 +74,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
+def _free_compiler() -> None:
+    """Ctrl-C can leave this thread holding numba's lock, for which the pool would wait for ever."""
+    lock: Any = global_compiler_lock
+    while lock.is_locked():
+        lock.release()
+
+
 def thread_map(func: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``[func(item) for item in items]``, shared between this thread and the pool."""
     results: list[Any] = [None] * len(items)
@@ -90,6 +98,7 @@ def thread_map(func: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
     if len(items) < 2 or n_threads() < 2:
         work()
         return results
+    _free_compiler()
     abandoned, futures = threading.Event(), []
     try:
         try:

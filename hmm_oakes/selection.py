@@ -1,4 +1,4 @@
-"""Choosing the number of states."""
+"""Choosing the numbers of states and classes."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from .fitting.numbers_of_states import fit_each
+from .fitting.numbers_of_states import fit_each, smaller
 from .fitting.options import FitOptions
 from .inference.likelihood_ratio import compare
 from .messages import IdentificationWarning, as_generator, check_count, listing, warn
@@ -22,11 +22,11 @@ class StateSelection(pd.DataFrame):
     Attributes
     ----------
     fits : dict
-        The results for each number of states.
+        The results for each row.
     """
 
     _metadata = ["fits"]
-    fits: dict[int, HiddenMarkovResults]
+    fits: dict[Any, HiddenMarkovResults]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -42,6 +42,7 @@ def select_states(
     model: HiddenMarkovCategorical,
     k_states: Iterable[int] = range(1, 6),
     *,
+    k_classes: Iterable[int] | None = None,
     nrep: int = 0,
     **fit_kwds: Any,
 ) -> StateSelection:
@@ -52,8 +53,12 @@ def select_states(
     model : HiddenMarkovCategorical or HiddenMarkovGLM
         Gives the data, covariates and families. Its own ``k_states`` is ignored.
     k_states : iterable of int
+    k_classes : iterable of int, optional
+        Numbers of classes to cross with them, which adds a level to the index. By default the
+        model keeps its own. With one state there is one class.
     nrep : int
-        Replicates for a bootstrap likelihood-ratio test of each row against the one before.
+        Replicates for a bootstrap likelihood-ratio test of each row against the one with the next
+        fewer classes, or else states.
     **fit_kwds
         Arguments of ``fit``, such as ``n_starts``, ``rng`` and ``n_jobs``.
 
@@ -69,9 +74,14 @@ def select_states(
     if not isinstance(model, HiddenMarkovCategorical):
         raise TypeError("select_states takes a model. For a fit, pass res.model.")
     nrep, options = check_count("nrep", nrep, 0), FitOptions.read(**fit_kwds)
+    found = fit_each(
+        model._problem, k_states, model.k_classes if k_classes is None else k_classes, options
+    )
+    sizes = [(own.parameters.k, own.parameters.chain.n_classes) for own, _ in found]
+    index = pd.MultiIndex.from_tuples(sizes, names=["k_states", "k_classes"])
+    index = index.get_level_values(0) if k_classes is None else index
     fits = {
-        estimate.parameters.k: model._results(estimate, retvals, options)
-        for estimate, retvals in fit_each(model._problem, k_states, options)
+        key: model._results(*own, options) for key, own in zip(index.tolist(), found, strict=True)
     }
     figures = ("llf", "k_params", "aic", "bic", "bic_sequences", "entropy")
     searched = ("n_starts", "n_starts_at_best", "converged", "confirmed")
@@ -82,7 +92,7 @@ def select_states(
         | {name: res.mle_retvals[name] for name in searched}
         for res in fits.values()
     ]
-    table = StateSelection(rows, pd.Index(list(fits), name="k_states"))
+    table = StateSelection(rows, index)
     if spiked := [k for k, res in fits.items() if res.identification.spikes]:
         warn(
             f"With {listing(spiked)} states no regular maximum was found, only a state that "
@@ -100,10 +110,11 @@ def select_states(
     if nrep:
         rng, estimates = as_generator(options.rng, 0), [res._estimate for res in fits.values()]
         tests = [(np.nan,) * 3] * len(fits)
-        for i, (smaller, larger) in enumerate(zip(estimates, estimates[1:], strict=False)):
-            if all(own.converged and not own.identification.spikes for own in (smaller, larger)):
-                test = compare(larger, smaller, nrep, rng, options.n_jobs, options.disp)
-                tests[i + 1] = (test.statistic, test.pvalue, test.n_failed)
+        for i, larger in enumerate(estimates[1:], 1):
+            fewer = estimates[smaller(sizes, i)[0]]
+            if all(own.converged and not own.identification.spikes for own in (fewer, larger)):
+                test = compare(larger, fewer, nrep, rng, options.n_jobs, options.disp)
+                tests[i] = (test.statistic, test.pvalue, test.n_failed)
         table[["lr_statistic", "lr_pvalue", "lr_failed"]] = tests
     table.fits = fits
     return table

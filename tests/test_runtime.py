@@ -12,6 +12,7 @@ import numba
 import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hmm_oakes import HiddenMarkovCategorical, blas, parallel
@@ -94,6 +95,13 @@ def test_after_ctrl_c_a_worker_leaves_its_batch(monkeypatch):
     struck.set()
     time.sleep(0.1)
     assert (len(calls), parallel.n_threads()) == (1, 2)
+
+
+def test_ctrl_c_during_compilation_does_not_lock_out_the_pool(monkeypatch):
+    monkeypatch.setattr(parallel, "n_threads", lambda: 2)
+    global_compiler_lock.acquire()  # as an interrupt just after this call leaves it
+    parallel.thread_map(abs, [1, 2])
+    assert not global_compiler_lock.is_locked()
 
 
 def test_threads_follow_a_quota_unless_their_number_is_chosen(monkeypatch):

@@ -77,10 +77,6 @@ class Component(ABC):
         """Set parameters in ``x`` to give, at every row, about these (groups, outcomes) laws."""
 
     @abstractmethod
-    def relabel(self, x: Array, order: Array, other: "Component", out: Array) -> None:
-        """Write to ``out`` the parameters of ``other``, whose state i is ``order[i]`` here."""
-
-    @abstractmethod
     def batch(self, x: Array, totals: bool = False) -> "Batch":
         """The component at each column of ``x``; with ``totals``, adding up the counts too."""
 
@@ -104,14 +100,3 @@ class Batch(ABC):
     @abstractmethod
     def scores(self) -> Array:
         """That gradient: (groups, width, lanes)."""
-
-
-def reorder(role: str, table: Array, order: Array, k: int | None = None) -> Array:
-    """A component's (groups, outcomes, ...) table, with state ``order[i]`` as state ``i``.
-
-    ``order`` may repeat or leave out some of the table's ``k`` states.
-    """
-    if role == "emission":
-        rest = table.shape[1:]
-        return table.reshape(-1, k or len(order), *rest)[:, order].reshape(-1, *rest)
-    return table[:, order] if role == "initial" else table[order][:, order]

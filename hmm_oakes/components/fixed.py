@@ -9,6 +9,7 @@ import pandas as pd
 from ..data.basis import ROLES
 from ..kernels.arrays import Array
 from ..messages import check_choice, listing
+from .chain import Chain
 
 _ROUNDING = 1e-9
 
@@ -51,21 +52,58 @@ def _by_item(values: Any, items: list[str], sizes: list[int]) -> dict[str, Any]:
     )
 
 
+def _by_class(name: str, values: Any, n: int, shape: tuple[int, ...]) -> Array:
+    """One table for all classes, a list of one for each, or a dict for some: (groups, outcomes)."""
+    if isinstance(values, Mapping) and n > 1:
+        for key in values:
+            if key not in range(n):
+                raise ValueError(f"The keys of {name} must be classes, 0 to {n - 1}, not {key!r}.")
+        values = [values.get(c) for c in range(n)]
+    elif isinstance(values, (pd.Series, pd.DataFrame)) and values.index.nlevels == 2:
+        values = [own for _, own in values.groupby(level=0)]
+    listed = (
+        isinstance(values, (list, tuple)) or np.ndim(values) > 0 and isinstance(values, np.ndarray)
+    )
+    if not (listed and any(np.ndim(own) == len(shape) for own in values)):
+        return np.tile(_table(name, values, shape), (n, 1))
+    if len(values) != n:
+        raise ValueError(
+            f"{name} must have the shape {shape}, or hold one such table for each class, of which "
+            f"there are {n}. It holds {len(values)}."
+        )
+    tables = [np.full(shape, np.nan) if own is None else own for own in values]
+    return np.vstack([_table(f"{name} of class {c}", own, shape) for c, own in enumerate(tables)])
+
+
+def _of_chain(fixed_probs: Mapping[str, Any], chain: Chain) -> dict[str, Array]:
+    k, n, fixed = chain.k, chain.n_classes, {}
+    if "transition" in fixed_probs:
+        fixed["transition"] = _by_class(
+            "fixed_probs['transition']", fixed_probs["transition"], n, (k, k)
+        )
+    shares, laws = np.full(n, np.nan), np.full((n, k), np.nan)
+    if "membership" in fixed_probs:
+        shares = _table("fixed_probs['membership']", fixed_probs["membership"], (n,))[0]
+    if "initial" in fixed_probs:
+        laws = _by_class("fixed_probs['initial']", fixed_probs["initial"], n, (k,))
+    if not (np.isnan(shares).all() and np.isnan(laws).all()):
+        fixed["initial"] = chain.join(shares, laws)
+    return fixed
+
+
 def read_fixed(
-    fixed_probs: Any, k: int, items: list[str], categories: list[list[Any]]
+    fixed_probs: Any, chain: Chain, items: list[str], categories: list[list[Any]]
 ) -> dict[str, Array]:
     """The (groups, outcomes) table of fixed probabilities of each component that has any."""
     if fixed_probs is None:
         return {}
     if not isinstance(fixed_probs, Mapping):
         raise TypeError("fixed_probs must be a dict, such as {'transition': [[nan, nan], [0, 1]]}.")
-    fixed = {}
-    for role, values in fixed_probs.items():
-        check_choice("Each key of fixed_probs", role, ROLES)
-        name = f"fixed_probs[{role!r}]"
-        if role != "emission":
-            fixed[role] = _table(name, values, (k,) if role == "initial" else (k, k))
-            continue
+    for role in fixed_probs:
+        check_choice("Each key of fixed_probs", role, [*ROLES, *["membership"] * chain.has_classes])
+    fixed, k, name = _of_chain(fixed_probs, chain), chain.k, "fixed_probs['emission']"
+    if "emission" in fixed_probs:
+        values = fixed_probs["emission"]
         sizes = {
             item: len(labels) for item, labels in zip(items, categories, strict=True) if labels
         }
@@ -80,5 +118,5 @@ def read_fixed(
             if isinstance(own, pd.DataFrame) and set(own.columns) == set(labels):
                 own = own.iloc[:, [list(own.columns).index(label) for label in labels]]
             table[i, :, : len(labels)] = _table(f"{name} for {item!r}", own, (k, len(labels)))
-        fixed[role] = table.reshape(-1, table.shape[2])
+        fixed["emission"] = table.reshape(-1, table.shape[2])
     return {role: table for role, table in fixed.items() if not np.isnan(table).all()}

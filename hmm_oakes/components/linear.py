@@ -5,7 +5,6 @@ the coefficients.
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..data.basis import Basis
 from ..families.base import Family, Item
 from ..kernels import by_row
 from ..kernels.arrays import Array
-from .base import Cases, Component, Matrix, reorder
+from .base import Cases, Component, Matrix
 from .blocks import NO_TABLE, Routines, in_blocks
 from .linear_batch import LinearBatch
 from .predictors import Predictors
@@ -28,12 +27,13 @@ def _pairs(left: Array) -> Array:
 
 
 class Linear(Component):
-    """``families`` holds each family that occurs, with the groups that it serves."""
+    """``families`` holds each family that occurs, with the groups that it serves. Each item has
+    ``k`` of them."""
 
     def __init__(
-        self, k: int, items: list[Item], kinds: list[type[Family]], basis: Basis, start: int
+        self, items: list[Item], kinds: list[type[Family]], basis: Basis, start: int
     ) -> None:
-        self.k, self.role, self.items = k, items[0].role, items
+        self.k, self.role, self.items = len(items[0].fixed), items[0].role, items
         self.fixed = np.concatenate([item.fixed for item in items])
         groups = np.arange(len(self.fixed)).reshape(len(items), -1)
         self.families: list[tuple[Family, Array]] = []
@@ -151,14 +151,15 @@ class Linear(Component):
         values, constant = self.by_family("predictors", probs), self.predictors.basis.constant
         self.predictors.set_coefficients(x, values[:, :, None] * constant)
 
-    def relabel(self, x: Array, order: Array, other: Any, out: Array) -> None:
-        moved = other.by_family("packed", reorder(self.role, self.coefficients(x), order, self.k))
-        theirs = other.predictors
-        if theirs.basis.blocks:  # a move that gets another formula keeps its mean
-            moved = moved[:, : theirs.shape[1]]
-            lost = (moved * ~theirs.used) @ theirs.basis.constant
-            moved = moved + lost[:, :, None] * theirs.basis.constant
-        theirs.set_coefficients(out, moved)
+    def adopt(self, x: Array, coefficients: Array) -> None:
+        """`set_coefficients`, for some that may have come from other groups or another model."""
+        moved = self.by_family("packed", coefficients[: len(self.fixed)])
+        own = self.predictors
+        if own.basis.blocks:  # a move that gets another formula keeps its mean
+            moved = moved[:, : own.shape[1]]
+            lost = (moved * ~own.used) @ own.basis.constant
+            moved = moved + lost[:, :, None] * own.basis.constant
+        own.set_coefficients(x, moved)
 
     @cached_property
     def _reach(self) -> Array:

@@ -125,9 +125,6 @@ class Stationary(Component):
     def set_probs(self, x: Array, probs: Array) -> None:
         """The transitions decide."""
 
-    def relabel(self, x: Array, order: Array, other: Component, out: Array) -> None:
-        """The transitions decide."""
-
 
 class _StationaryBatch(Batch):
     """By linear equations, which a floor under the rarest moves keeps solvable."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..data.basis import INTERCEPT, ROLES, Basis
 from ..families import BY_NAME, Family
-from ..families.base import Item, Scale
+from ..families.base import CLASS, Item, Scale
 from ..kernels.arrays import Array, Triple
 from ..limits import MAX_STATES
 from ..messages import check_count
-from .base import reorder
+from .chain import Chain
 
 
 def check_states(k_states: Any) -> int:
@@ -21,10 +21,25 @@ def check_states(k_states: Any) -> int:
     return int(k_states)
 
 
+def check_classes(k_classes: Any, k_states: int) -> int:
+    """Refuse a number of classes that the states cannot have."""
+    if check_count("k_classes", k_classes) * k_states > MAX_STATES:
+        raise ValueError(
+            f"k_states times k_classes is {k_states * k_classes}, above the limit of {MAX_STATES}."
+        )
+    if k_classes > 1 and k_states == 1:
+        raise ValueError(
+            "Classes differ only in their states, so with one state nothing tells them apart. For "
+            "a plain latent class model, fix the transitions at the identity with fixed_probs."
+        )
+    return int(k_classes)
+
+
 @dataclass
 class Structure:
     """``families`` names that of each item. ``shared`` gives by item the columns of the design
-    whose slopes the states share, where that is not as its family has it by default."""
+    whose slopes the states share, where that is not as its family has it by default. The
+    ``fixed`` tables have the shapes of the components, which `Chain` describes."""
 
     k_states: int
     items: list[str]
@@ -36,9 +51,20 @@ class Structure:
     shared: dict[str, list[int]] = field(default_factory=dict)
     shared_spreads: list[str] = field(default_factory=list)  # items
     scales: dict[str, Scale] = field(default_factory=dict)  # of the numeric items
+    k_classes: int = 1
 
     def __post_init__(self) -> None:
         self.k_states = check_states(self.k_states)
+        self.k_classes = check_classes(self.k_classes, self.k_states)
+        first = self.bases["initial"]
+        if self.k_classes > 1 and first.has_covariates and CLASS not in first.blocks:
+            if first.names[0] != INTERCEPT:
+                raise ValueError(
+                    "The shares of the classes need an intercept, which the initial law lacks. "
+                    "Build the model with k_classes."
+                )
+            blocks = {CLASS: (0, 1), "": (0, len(first.names))}
+            self.bases = self.bases | {"initial": replace(first, blocks=blocks)}
         for i, kind in enumerate(self.kinds):
             if not kind.is_table:
                 self._check_tied(i, kind)
@@ -48,7 +74,10 @@ class Structure:
                     f"transition has a formula for the move {move!r}, but the states are numbered "
                     f"0 to {self.k_states - 1}."
                 )
-        if self.stationary and ("initial" in self.fixed or self.bases["initial"].has_covariates):
+        held = self.chain.split(self.fixed["initial"])[1] if "initial" in self.fixed else np.nan
+        if self.stationary and not (
+            np.isnan(held).all() and first.names[first.columns_of("initial")] == [INTERCEPT]
+        ):
             raise ValueError(
                 "With initial='stationary' the transitions decide the initial law, so it can have "
                 "neither fixed values nor covariates."
@@ -73,6 +102,11 @@ class Structure:
             raise ValueError(
                 f"link={kind.name!r} needs an intercept, which becomes its first parameter."
             )
+
+    @property
+    def chain(self) -> Chain:
+        """The states within the classes."""
+        return Chain(self.k_states, self.k_classes)
 
     @property
     def kinds(self) -> list[type[Family]]:
@@ -107,20 +141,46 @@ class Structure:
                 Item("emission", name, own, fixed, shared, one_spread, scale, bool(kind.figures))
             )
 
-        def chain(role: str, n_groups: int) -> list[Item]:
-            fixed = self.fixed.get(role, np.full((n_groups, k), np.nan if k > 1 else 1.0))
-            return [Item(role, role, list(range(k)), np.array(fixed, order="C"))]
+        return Triple(emission, *self._chain_laws())
 
-        return Triple(emission, chain("initial", 1), chain("transition", k))
+    def _chain_laws(self) -> tuple[list[Item], list[Item]]:
+        chain, k, n = self.chain, self.k_states, self.k_classes
+        free, states = np.full((n, k, k), np.nan if k > 1 else 1.0), list(range(k))
+        first = self.fixed.get("initial", chain.join(np.full(n, np.nan), free[:, 0]))[
+            :, None
+        ].copy()
+        moves = chain.by_class(self.fixed["transition"]) if "transition" in self.fixed else free
+        initial, transition = (
+            [
+                Item(role, role, states, table.copy(), of_class=c if n > 1 else None)
+                for c, table in enumerate(tables)
+            ]
+            for role, tables in (("initial", first[-n:]), ("transition", moves))
+        )
+        return [Item("initial", CLASS, list(range(n)), first[0])] * (n > 1) + initial, transition
+
+    def without_classes(self) -> "Structure":
+        """The model of one class, which keeps the fixed laws that all the classes share."""
+        chain, fixed = self.chain, dict(self.fixed)
+        for role in fixed.keys() - {"emission"} if chain.has_classes else ():
+            table = fixed.pop(role)
+            each = chain.by_class(table) if role == "transition" else chain.split(table)[1][:, None]
+            alike = np.isclose(each, each[0], 0, 0, True).all(axis=(0, 2))
+            if not np.isnan(common := np.where(alike[:, None], each[0], np.nan)).all():
+                fixed[role] = common
+        return replace(self, k_classes=1, fixed=fixed)
 
     def plain(self) -> "Structure":
-        """The model without covariates, ties between the states' responses or stationary start."""
+        """The model without covariates, classes, ties between the states or stationary start."""
         bases, families = {role: Basis() for role in ROLES}, [kind.widest for kind in self.kinds]
-        return replace(self, bases=bases, families=families, stationary=False, shared={})
+        one = self.without_classes()
+        return replace(one, bases=bases, families=families, stationary=False, shared={})
 
-    def relabelled(self, order: Array) -> "Structure":
-        """The model whose state ``i`` is state ``order[i]`` of this one."""
-        fixed = {role: reorder(role, table, order) for role, table in self.fixed.items()}
+    def relabelled(self, order: Array, classes: Array | None = None) -> "Structure":
+        """The model whose state ``i`` is state ``order[i]`` of this one, and so for the classes."""
+        fixed = {
+            r: self.chain.reordered(r, table, order, classes) for r, table in self.fixed.items()
+        }
         moves, new = self.bases["transition"], np.argsort(order)
         blocks = {
             "->".join(str(new[int(state)]) for state in move.split("->")) if move else move: own

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..components.chain import Chain
 from ..components.parameters import Parameters
 from ..data.sample import Sample
 from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
-from ..kernels.batch_smoothing import Room, Tree, batch_e_step, states_for
+from ..kernels.batch_smoothing import Room, Tree, batch_e_step, class_e_step, states_for
 from ..kernels.tiles import ROWS
 from ..parallel import thread_map
 from .likelihood import Likelihood
@@ -33,25 +34,27 @@ def table_size(parameters: Parameters, sample: Sample) -> int:
     return sum(real.size * n for real, n in zip(parameters.real, _n_rows(sample), strict=True))
 
 
-def recursion_cost(k: int, sample: Sample) -> int:
+def recursion_cost(chain: Chain, sample: Sample) -> int:
     """The work of the recursions for one point, in multiplications."""
-    tree = sample.tree
+    tree, k = sample.tree, chain.k
     steps = int(tree.lengths.sum() - tree.shared.sum())
-    return steps * (3 * k * k + 8 * k + 16) + 30 * len(tree.weight) + 6 * k * tree.symbol_codes.size
+    each = steps * (3 * k * k + 8 * k + 16) + 30 * len(tree.weight)
+    return each * chain.n_classes + 6 * k * tree.symbol_codes.size
 
 
 def _cost(parameters: Parameters, sample: Sample) -> int:
     parts = zip(parameters.real, _n_rows(sample), sample.designs, strict=True)
     laws = sum(real.size * n * (30 + 3 * z.shape[1]) for real, n, z in parts)
-    return int(laws + recursion_cost(parameters.k, sample))
+    return int(laws + recursion_cost(parameters.chain, sample))
 
 
-def new_room(k: int, trees: list[Tree]) -> Room:
+def new_room(chain: Chain, trees: list[Tree]) -> Room:
     """Working arrays that suit any of some trees."""
+    k, n = chain.k, chain.n_classes
     table, tally = aligned_zeros(2, max(len(tree.symbol_rows) for tree in trees) + ROWS, k, BATCH)
-    trace = aligned_zeros(max(int(tree.lengths.max()) for tree in trees), k + 2, BATCH)
-    back = aligned_zeros(max(int(tree.shared.max()) for tree in trees), k, BATCH)
-    return Room(table, tally, trace, back, np.zeros(BATCH))
+    trace = aligned_zeros(max(int(tree.lengths.max()) for tree in trees), n, k + 2, BATCH)
+    back = aligned_zeros(max(int(tree.shared.max()) for tree in trees), n, k, BATCH)
+    return Room(table, tally, trace, back, np.zeros(BATCH), aligned_zeros(n, 2, BATCH))
 
 
 def _whole_tiles(rows: Array, filler: float = 0.0) -> Array:
@@ -83,7 +86,7 @@ class _Workspace:
         rows = np.array([[len(z) for z in part.designs] for part in parts])
         pairs = zip(rows.max(axis=0).tolist(), parameters.real, strict=True)
         shared = [aligned_zeros(2, n, *real.shape, BATCH) for n, real in pairs]
-        self.room = new_room(parameters.k, [part.tree for part in parts])
+        self.room = new_room(parameters.chain, [part.tree for part in parts])
         self.tables = [
             [triple(t[i, :n] for t, n in zip(shared, own, strict=True)) for i in (0, 1)]
             for own in rows
@@ -152,6 +155,7 @@ class BatchLikelihood:
         components, room, loglike = self.parameters.components, work.room, np.zeros(BATCH)
         emission, states = self.parameters.emission.batch(x, totals), states_for(self.parameters.k)
         batches = [emission, *(component.batch(x, totals) for component in components[1:])]
+        e_step = class_e_step if self.parameters.chain.has_classes else batch_e_step
         for i in share.tolist():
             (tree, designs, responses, weight), (probs, counts) = self._parts[i], work.tables[i]
             for batch, z, out in zip(batches, designs, probs, strict=True):
@@ -161,7 +165,7 @@ class BatchLikelihood:
                 emission.write_densities(probs.emission, responses, weight, room.table, loglike)
                 arrays[0] += (responses, room.tally)
                 probs, counts = (own._replace(emission=own.emission[:0]) for own in (probs, counts))
-            batch_e_step(states, tree, probs, counts, room)
+            e_step(states, tree, probs, counts, room)
             loglike += room.loglike
             for batch, own in zip(batches, arrays, strict=True):
                 batch.add_counts(*own)

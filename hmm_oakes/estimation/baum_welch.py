@@ -45,7 +45,9 @@ class BaumWelch:
     def cost(self) -> int:
         """The work of one pass for one start, in multiplications."""
         likelihood = self.likelihood
-        return recursion_cost(likelihood.parameters.k, likelihood.sample) + 100 * len(self._fixed)
+        return recursion_cost(likelihood.parameters.chain, likelihood.sample) + 100 * len(
+            self._fixed
+        )
 
     def _laws(self, points: Array) -> Array:
         free, first = np.isnan(self._fixed), self._bounds[:-1]
@@ -63,7 +65,7 @@ class BaumWelch:
             return triple(own.reshape(1, *shape, BATCH) for own, shape in pairs)
 
         points[2] = 0.5  # idle lanes work on something harmless
-        room = new_room(self.likelihood.parameters.k, [self.likelihood.sample.tree])
+        room = new_room(self.likelihood.parameters.chain, [self.likelihood.sample.tree])
         idle = np.full(BATCH, -1)
         return Workspace(
             points, cells(points[0]), cells(points[1]), room, np.ones((5, BATCH)), idle

@@ -99,7 +99,7 @@ class Branches:
             below = laws.cumsum(axis=1)[:, :-1] < rng.permuted(strata, axis=1).reshape(-1, 1)
             return np.asarray(below.sum(axis=1))
 
-        states = pick(law)
+        states = pick(structure.chain.states(law))
         for item in np.flatnonzero(self._depths):
             own = table[item * structure.k_states + states, :, paths]
             if labels := structure.categories[item]:
@@ -112,7 +112,7 @@ class Branches:
         return out
 
     def _grow(self, x: Array, law: Array) -> None:
-        course, (emission, _, moves) = self._course, self._problem.parameters.components
+        course, parameters = self._course, self._problem.parameters
         pairs = zip(self._problem.structure.categories, self._depths, strict=True)
         outcomes = np.array(list(product(*(range(len(c)) if d else [np.nan] for c, d in pairs))))
         rng, run, depth = np.random.default_rng(0), np.arange(len(law)), self._depths.max()
@@ -125,13 +125,13 @@ class Branches:
             if self.n_paths:
                 designs.append(z := [self.design(role, occasion, memory) for role in FED_ROLES])
                 if position or course.moves_first:
-                    law = np.einsum("nu,uvn->nv", law, moves.probs(x, z[1]))
+                    law = np.einsum("nu,uvn->nv", law, parameters.moves(x, z[1]))
             if not len(parent := np.flatnonzero(self._spans[run] > position + 1)):
                 break
             if self.n_paths:
                 parent = parent.repeat(1 if position else self.n_paths)
                 y = self._drawn(
-                    emission.probs(x, z[0])[:, :, parent], law[parent], run[parent], rng
+                    parameters.emission.probs(x, z[0])[:, :, parent], law[parent], run[parent], rng
                 )
                 y[~course.answered[occasion[parent]]] = np.nan
                 if (lost := np.isinf(y).any(axis=1)).any():
@@ -170,12 +170,13 @@ class Branches:
         }
 
     def _densities(self, x: Array, z: Array, rows: Array, y: Array) -> Array:
-        emission = self._problem.parameters.emission
-        return emission.log_densities(x, z, rows.astype(np.int32), np.ascontiguousarray(y.T)).T
+        parameters, y = self._problem.parameters, np.ascontiguousarray(y.T)
+        logs = parameters.emission.log_densities(x, z, rows.astype(np.int32), y)
+        return parameters.chain.responses(logs).T
 
     def laws(self, x: Array, start: Array) -> Array:
-        """The probability of each node with each state. They add up to 1 at every occasion."""
-        moves = self._problem.parameters.components.transition.probs(x, self.z["transition"])
+        """The probability of each node with each of the `Chain`'s states: 1 at an occasion."""
+        moves = self._problem.parameters.moves(x, self.z["transition"])
         out, bounds, law, done = (
             np.empty((len(self.occasion), start.shape[1])),
             self._bounds,

@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from .em import is_compiled, run_em
 from .newton import finish
-from .numbering import CLEARANCE, Numbering, rising_order
+from .numbering import CLEARANCE, Numbering, falling_classes, rising_order
 from .objective import Climb, Objective, Penalty, Watcher
 
 DEFAULT_MAXITER = 2000
@@ -49,12 +49,17 @@ def climb_from(objective: Objective, x: Array, limits: Limits) -> Climb:
 
 
 def in_order(objective: Objective, climb: Climb) -> Climb:
-    """The climb with its states in the standard order, unless restrictions number them."""
-    parameters = objective.likelihood.parameters
-    order = rising_order(parameters, objective.likelihood.mean_probs(climb.x))
-    if objective.names_states or (order == np.arange(parameters.k)).all():
+    """The climb with its states and classes in the standard order, unless restrictions number
+    them."""
+    parameters, laws = objective.likelihood.parameters, objective.likelihood.mean_probs(climb.x)
+    order, classes = rising_order(parameters, laws), falling_classes(parameters, laws)
+    if objective.names_states:
+        order = np.sort(order)
+    if all((np.diff(own) > 0).all() for own in (order, classes)):
         return climb
-    return climb.renumbered(parameters.relabel(climb.x, order, parameters))
+    x = parameters.relabel(climb.x, order, parameters, classes)
+    allowed = objective.restriction is None or objective.restriction.holds(x)
+    return climb.renumbered(x) if allowed else climb
 
 
 def renumbered(objective: Objective, numbering: Numbering, climb: Climb) -> Climb | None:

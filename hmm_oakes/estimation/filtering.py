@@ -41,7 +41,7 @@ def _viterbi(sample: Sample, tables: Tables, k: int) -> Array:
 
 
 class Filter:
-    """The forward pass over every step, at given parameters."""
+    """The forward pass over every step, at given parameters. Its states are the `Chain`'s."""
 
     def __init__(self, problem: Problem, x: Array, blind: bool = False) -> None:
         """``blind`` ignores the responses, which leaves the laws that the model implies."""
@@ -54,7 +54,7 @@ class Filter:
         predicted = np.empty((len(self.likelihood.sample.symbol), len(lanes)))
         entries, trace = np.empty((partition.n_seams, len(lanes))), partition.new_trace(lanes)
         filter_steps(lanes, partition.pieces, self.tables, entries, trace, predicted)
-        self.predicted = predicted[:, : problem.parameters.k]
+        self.predicted = predicted[:, : problem.parameters.chain.size]
 
     @cached_property
     def probs(self) -> Triple[Array]:
@@ -118,7 +118,7 @@ class Filter:
         ends, move, (emission, initial, moves) = (
             Ends(self.problem.panel),
             self.problem.panel.move,
-            self.probs,
+            self.problem.parameters.chain.probs(self.probs),
         )
         inside, (offsets, tail), k = ends.inside, ends.tails, self.predicted.shape[1]
         bounds, filtered = offsets_of(ends.lengths[ends.lengths > 0]), self.filtered(inside)
@@ -167,13 +167,14 @@ def check_precision(problem: Problem, x: Array, llf: float) -> None:
     if problem.facts.longest * len(problem.structure.items) < 30:
         return
     if (
-        likelihood.probs(x).transition.min() < 1e-100
-        and abs(likelihood.loglike(x, True) - llf) > 1e-9 * abs(llf) + 1e-9
-    ):
+        problem.parameters.chain.has_classes or likelihood.probs(x).transition.min() < 1e-100
+    ) and abs(likelihood.loglike(x, True) - llf) > 1e-9 * abs(llf) + 1e-9:
         raise FloatingPointError(
             "The likelihood cannot be computed at these parameters: a state that cannot be "
             "re-entered falls below a probability of 1e-300 and is favoured again later. Let the "
             "transitions that are zero be small instead, such as 1e-50."
+            + " A class is such a state too: cut the longest sequences."
+            * problem.parameters.chain.has_classes
         )
 
 

@@ -14,8 +14,8 @@ from ..kernels.arrays import Array, triple
 from ..limits import MAX_ADDED_STEPS
 from ..messages import listing, show, warn
 from ..reading.dataset import Dataset
-from ..reading.disguised_lags import is_lagged_response
 from ..reading.extension import UnknownCovariate, extended
+from .endogenous import HARM, check_lags
 from .ends import Ends
 from .filtering import Filter
 from .problem import Problem
@@ -23,7 +23,6 @@ from .problem import Problem
 # A response is taken to end sequences if ordinary drop-out would do as much with this probability.
 _BY_CHANCE = 1e-4
 _STEP_SLACK = 0.05
-_HARM = "state shares, simulation, the parametric bootstrap and the checks of fit"
 _ADD_ROWS = "add rows with that response up to the end of each sequence's planned follow-up"
 _RESAMPLE = "bootstrap(kind='sequences') and the fit itself need no such rows."
 
@@ -42,7 +41,9 @@ def _certain_responses(problem: Problem) -> Array:
     """The (states, items) responses of the states that are never left, if certain; else -1."""
     (emission, _, transition), k = problem.parameters.components, problem.parameters.k
     sure = (emission.fixed == 1).reshape(len(problem.structure.items), k, -1)
-    closed = (np.diagonal(transition.fixed) == 1) & sure.any(axis=2).all(axis=0)
+    closed = (problem.parameters.chain.staying(transition.fixed) == 1) & sure.any(axis=2).all(
+        axis=0
+    )
     return np.where(closed[:, None], sure.argmax(axis=2).T, -1)
 
 
@@ -58,14 +59,16 @@ def _absorbed(problem: Problem) -> tuple[Array, bool]:
     # Only the fixed zeros make a state certain, so any parameters serve.
     run, last = Filter(problem, np.zeros(problem.parameters.size)), Ends(problem.panel).last
 
+    states = problem.parameters.chain.states
+
     def certain(laws: Array) -> Array:
         return np.asarray(((laws > 0).sum(axis=1) == 1) & (responses[laws.argmax(axis=1), 0] >= 0))
 
-    laws = run.joint(last)
+    laws = states(run.joint(last))
     absorbed = certain(laws) & (data.lengths > 0)
     out[absorbed] = responses[laws[absorbed].argmax(axis=1)]
     earlier = last[absorbed & (data.responses > 1)] - 1
-    return out, bool(certain(run.joint(earlier)).any())
+    return out, bool(certain(states(run.joint(earlier))).any())
 
 
 def _ending_responses(problem: Problem, reach: Array, counted: Array) -> list[str]:
@@ -120,7 +123,7 @@ def _follow(problems: tuple[Problem, ...]) -> tuple[tuple[Problem, ...], list[st
     unequal = (short & ~absorbed).any()
     if unequal and (names := _ending_responses(problem, reach, ~absorbed)):
         doubts.append(
-            f"Sequences end at the response {listing(names)}, but {_HARM} take their lengths as "
+            f"Sequences end at the response {listing(names)}, but {HARM} take their lengths as "
             "given, and so are biased. Use fixed_probs to give that response a state that is never "
             f"left, with a certain response to every item, or {_ADD_ROWS}. {_RESAMPLE}"
         )
@@ -136,7 +139,7 @@ def _follow(problems: tuple[Problem, ...]) -> tuple[tuple[Problem, ...], list[st
             if unequal:
                 doubts.append(
                     f"{stop}, and are counted in it up to the last period. But follow-up is "
-                    f"unequal: others end sooner without it, so {_HARM} may give that state too "
+                    f"unequal: others end sooner without it, so {HARM} may give that state too "
                     f"much weight. To mend this, {_ADD_ROWS}. {_RESAMPLE}"
                 )
             return problems, doubts
@@ -144,31 +147,10 @@ def _follow(problems: tuple[Problem, ...]) -> tuple[tuple[Problem, ...], list[st
     except UnknownCovariate as error:
         cause = f"{error} is unknown there"
     doubts.append(
-        f"{stop}, and cannot be carried on in it, since {cause}. So {_HARM} take their lengths as "
+        f"{stop}, and cannot be carried on in it, since {cause}. So {HARM} take their lengths as "
         f"given, and are biased. To mend this, {_ADD_ROWS}, with their covariates. {_RESAMPLE}"
     )
     return problems, doubts
-
-
-def check_lags(problem: Problem) -> None:
-    """Warn of covariates that repeat a response, and so cannot be held at their values."""
-    data = problem.data
-    frames = [data.designs[role].frame for role in ("emission", "transition")]
-    columns = {name: own for frame in frames if frame is not None for name, own in frame.items()}
-    names = [
-        name
-        for name, own in columns.items()
-        if name not in problem.schema.lags
-        and is_lagged_response(own, data.codes, data.numbers, data.grid)
-    ]
-    if names:
-        warn(
-            f"The covariate {listing(map(show, names))} repeats an earlier response. But {_HARM} "
-            "hold covariates at their observed values, and so are wrong for this model. The fit "
-            "itself holds, as do predict(), residual_tests() and bootstrap(kind='sequences'). "
-            "Write the covariate with lag() in a formula, as in 'y ~ lag(y)'.",
-            ValueWarning,
-        )
 
 
 def followed_alike(*problems: Problem, quiet: bool = False) -> tuple[Problem, ...]:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..components.base import reorder
 from ..kernels.arrays import Array
 from ..messages import show
 from ..reading.labels import distinct_frame_rows
@@ -37,7 +36,7 @@ class Levels:
         The linear predictors are moved and fitted again by least squares. That is exact if every
         component has the factor, and otherwise only a start.
         """
-        k, out, sample = orders.shape[1], x.copy(), likelihood.sample
+        chain, out, sample = likelihood.parameters.chain, x.copy(), likelihood.sample
         for component in likelihood.parameters.linear:
             if component.predictors.is_tied:
                 continue
@@ -52,9 +51,11 @@ class Levels:
             gram, moved = np.zeros((z.shape[1],) * 2), np.zeros(old.shape)
             for kind in np.unique(kinds[kinds >= 0]).tolist():
                 own, (before, after) = z[kinds == kind], divmod(kind, len(orders))
-                table = reorder(role, old, orders[after], k)
+                table = chain.reordered(role, old, orders[after])[: len(old)]
                 if role == "transition":
-                    table = old[orders[before]][:, orders[after]]
+                    table = chain.by_class(old)[:, orders[before]][:, :, orders[after]].reshape(
+                        old.shape
+                    )
                 gram, moved = gram + (square := own.T @ own), moved + table @ square
             component.fit_coefficients(out, moved, gram)
         return out

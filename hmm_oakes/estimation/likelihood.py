@@ -89,7 +89,7 @@ class Likelihood:
 
     def __init__(self, parameters: Parameters, sample: Sample) -> None:
         self.parameters, self.sample = parameters, sample
-        self.lanes = lanes_for(parameters.k)
+        self.lanes = lanes_for(parameters.chain.size)
 
     @cached_property
     def constant(self) -> Array | float:
@@ -150,7 +150,7 @@ class Likelihood:
             llf = e_step(
                 lanes, task.pieces, own, entries, exits, trace, raw := zero_counts(own), rows
             )
-            return llf, by_state(tables.k, own, raw)
+            return llf, by_state(tables.chain, own, raw)
 
         for task, found in partition.map(run, max(partition.table_sizes) > _LARGE_TABLE):
             totals.add(task, *found)

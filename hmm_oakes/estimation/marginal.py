@@ -48,14 +48,15 @@ class Marginal:
             self.step, self.n_paths = steps[self.branches.occasion], self.branches.n_paths
 
     def _start(self, x: Array) -> Array:
-        panel, initial = self._problem.panel, self._problem.parameters.components.initial
-        return initial.probs(x, panel.designs.initial)[0].T[panel.origin[self._some]]
+        panel = self._problem.panel
+        return self._problem.parameters.start(x, panel.designs.initial)[panel.origin[self._some]]
 
     def laws(self, x: Array) -> Array:
         """The probability of each node with each state."""
+        states = self._problem.parameters.chain.states
         if self.branches is None:
-            return Filter(self._problem, x, blind=True).predicted
-        return self.branches.laws(x, self._start(x))
+            return states(Filter(self._problem, x, blind=True).predicted)
+        return states(self.branches.laws(x, self._start(x)))
 
     def states(self, x: Array) -> Array:
         """The law of the state: (steps, states). It may be zero after a sequence's end."""

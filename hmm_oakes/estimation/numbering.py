@@ -30,16 +30,24 @@ _TIE = 1e-9
 CLEARANCE = 1e-5
 
 
-def _closest_allowed(parameters: Parameters, best: Array, cost: Array) -> Array:
-    """``best`` if the fixed probabilities allow it, else the allowed order of the least cost."""
-    k = parameters.k
-    if parameters.is_symmetric(best):
+def _closest_allowed(
+    parameters: Parameters, best: Array, cost: Array, classes: bool = False
+) -> Array:
+    """``best`` if the fixed probabilities allow it, else the allowed order of the least cost. It is
+    one of the states, or of the ``classes``."""
+    k = len(best)
+
+    def allowed(order: Array) -> bool:
+        same = np.arange(parameters.k)
+        return parameters.is_symmetric(same, order) if classes else parameters.is_symmetric(order)
+
+    if allowed(best):
         return best
     if k > _ENUMERATE:
         return np.arange(k)
     orders = np.array(list(itertools.permutations(range(k))))
     ranked = orders[np.argsort(cost[np.arange(k), orders].sum(axis=1), kind="stable")]
-    return next(order for order in ranked if parameters.is_symmetric(order))
+    return next(order for order in ranked if allowed(order))
 
 
 def standard_units(parameters: Parameters) -> tuple[Array, Array, Array]:
@@ -76,9 +84,18 @@ def rising_order(parameters: Parameters, laws: Triple[Array]) -> Array:
         laws.emission.reshape(-1, k, laws.emission.shape[1]).transpose(0, 2, 1).reshape(-1, k)
     )
     best = np.lexsort(
-        np.vstack([ranks, -profiles[:50], -laws.transition.diagonal()]).round(6)[::-1]
+        np.vstack([ranks, -profiles[:50], -parameters.chain.staying(laws.transition)]).round(6)[
+            ::-1
+        ]
     )
     return _closest_allowed(parameters, best, -np.outer(np.arange(k), ranks))
+
+
+def falling_classes(parameters: Parameters, laws: Triple[Array]) -> Array:
+    """Classes by falling share, as far as fixed probabilities leave them interchangeable."""
+    shares = parameters.chain.split(laws.initial)[0]
+    cost = np.outer(np.arange(len(shares)), shares)
+    return _closest_allowed(parameters, np.argsort(-shares.round(6), kind="stable"), cost, True)
 
 
 def by_state(emission: Array, k: int) -> Array:
@@ -106,14 +123,14 @@ def _likeness(signature: Array, probs: Array) -> Array:
     return signature.reshape(len(probs), -1) @ probs.reshape(len(probs), -1).T
 
 
-def matching_order(parameters: Parameters, likeness: Array) -> Array:
+def matching_order(parameters: Parameters, likeness: Array, classes: bool = False) -> Array:
     """The order that gives each state of a reference its counterpart, by least squares.
 
     ``likeness[i, j]`` is the inner product of what marks state i there and state j here. Only
     orders that the fixed probabilities allow count: elsewhere these give the states their meaning.
     """
-    same = np.arange(parameters.k)
-    order = _closest_allowed(parameters, linear_sum_assignment(-likeness)[1], -likeness)
+    same = np.arange(len(likeness))
+    order = _closest_allowed(parameters, linear_sum_assignment(-likeness)[1], -likeness, classes)
     return order if likeness[same, order].sum() > likeness.trace() + _TIE else same
 
 
@@ -145,7 +162,8 @@ class Numbering:
 
     It lies in their response probabilities at the sample's covariates. If states can change places
     within each of some ``levels`` at no cost, each level is compared with the reference's largest.
-    One mark for all levels lets constraints make them equal.
+    One mark for all levels lets constraints make them equal. The meaning of a class lies in its
+    average initial law and moves.
     """
 
     likelihood: Likelihood
@@ -157,7 +175,10 @@ class Numbering:
         emission = components.emission.probs(x, designs.emission)
         emission = standardised(self.likelihood.parameters, emission)
         transition = components.transition.probs(x, designs.transition)
-        staying = self.likelihood.sample.usage.transition @ transition.diagonal()
+        staying = (
+            self.likelihood.sample.usage.transition
+            @ self.likelihood.parameters.chain.staying(transition)
+        )
         return by_state(emission, len(staying)), staying
 
     @cached_property
@@ -188,9 +209,29 @@ class Numbering:
             excess += (likeness[:, orders[-1]] - likeness).trace()
         return np.array(orders), excess
 
-    def renumber(self, x: Array) -> Array:
-        """Parameters of the same likelihood whose states have the reference's meaning; ``x``
-        itself if they have it already."""
+    def _chains(self, x: Array) -> Array:
+        """Each class's average moves, and then its initial law: (classes, states + 1, states)."""
+        parameters, sample = self.likelihood.parameters, self.likelihood.sample
+        parts = list(zip(parameters.components, sample.designs, sample.usage, strict=True))[1:]
+        initial, moves = (own.probs(x, z) @ usage for own, z, usage in parts)
+        chain = parameters.chain
+        return np.hstack([chain.by_class(moves), chain.split(initial)[1][:, None]])
+
+    @cached_property
+    def _class_marks(self) -> Array:
+        return self._chains(self.reference) / (self.likelihood.parameters.k + 1)
+
+    def _compare_classes(self, x: Array, clearance: float = 0.0) -> tuple[Array, float]:
+        """The same for the classes, where the states have their meaning."""
+        parameters = self.likelihood.parameters
+        if not parameters.chain.has_classes:
+            return np.zeros(1, int), 0.0
+        likeness = _likeness(self._class_marks, self._chains(x))
+        likeness -= clearance * np.eye(len(likeness))
+        order = matching_order(parameters, likeness, True)
+        return order, (likeness[:, order] - likeness).trace()
+
+    def _with_states(self, x: Array) -> Array:
         orders, parameters = self._compare(x)[0], self.likelihood.parameters
         if (orders == np.arange(parameters.k)).all():
             return x
@@ -198,26 +239,45 @@ class Numbering:
             return parameters.relabel(x, orders[0], parameters)
         return self.levels.relabel(self.likelihood, x, orders)
 
+    def renumber(self, x: Array) -> Array:
+        """Parameters of the same likelihood whose states and classes have the reference's meaning;
+        ``x`` itself if they have it already."""
+        x, parameters = self._with_states(x), self.likelihood.parameters
+        classes = self._compare_classes(x)[0]
+        if (classes == np.arange(len(classes))).all():
+            return x
+        return parameters.relabel(x, np.arange(parameters.k), parameters, classes)
+
     def crossing(self, x: Array) -> float:
-        """How far states have gone towards each other's place: 0 while they are clear of it."""
-        return self._compare(x, CLEARANCE)[1]
+        """How far states or classes have gone towards each other's place: 0 while clear of it."""
+        return self._compare(x, CLEARANCE)[1] + self._compare_classes(x, CLEARANCE)[1]
 
     def crossing_states(self, x: Array) -> list[int]:
-        """The states that count in `crossing`."""
-        orders = self._compare(x, CLEARANCE)[0]
-        return np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=0)).tolist()
+        """The states that count in `crossing`; or else the classes, with ``-1 - c`` for class c."""
+        orders, classes = self._compare(x, CLEARANCE)[0], self._compare_classes(x, CLEARANCE)[0]
+        states = np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=0)).tolist()
+        return states or (-1 - np.flatnonzero(classes != np.arange(len(classes)))).tolist()
 
     def _as_counts(self, x: Array) -> Triple[Cases]:
         """`crossing` is linear in the probabilities, so it has the derivatives of some counts."""
-        likelihood, k = self.likelihood, self.likelihood.parameters.k
+        likelihood, k, chain = (
+            self.likelihood,
+            self.likelihood.parameters.k,
+            self.likelihood.parameters.chain,
+        )
         probs, sample = likelihood.probs(x), likelihood.sample
         weights = triple(np.zeros(own.shape) for own in probs)
         orders = self._compare(x, CLEARANCE)[0]
         for (rows, signature, staying), back in zip(self._marks, orders.argsort(1), strict=True):
             by_state(weights.emission, k)[..., rows] = signature[back] - signature
-            weights.transition[range(k), range(k)] += np.outer(
-                staying[back] - staying, sample.usage.transition
+            chain.by_class(weights.transition)[:, range(k), range(k)] += np.outer(
+                (staying[back] - staying) / chain.n_classes, sample.usage.transition
             )
+        if chain.has_classes:
+            back = self._compare_classes(x, CLEARANCE)[0].argsort()
+            marks = (self._class_marks[back] - self._class_marks)[..., None]
+            chain.by_class(weights.transition)[:] += marks[:, :k] * sample.usage.transition
+            chain.split(weights.initial)[1][:] += marks[:, k] * sample.usage.initial
         slopes = likelihood.parameters.emission.by_family("law_slopes", probs.emission)
         probs = probs._replace(
             emission=slopes * standard_units(likelihood.parameters)[1][:, :, None]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..components.base import Cases, Component
+from ..components.base import Cases
 from ..kernels.arrays import Array, Gradients, Triple, aligned_zeros, triple, zero_counts
 from ..kernels.information import TAPE, score_moments, step_scores
 from ..kernels.partition import Partition, Rows, Task
@@ -33,23 +33,25 @@ class Oakes:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
         parameters = likelihood.parameters
-        self.k = k = parameters.k
+        self.chain = chain = parameters.chain
+        self.k = k = chain.size
         emission, initial, transition = (own.columns for own in parameters.components)
-        joined = emission.reshape(len(emission) // k, k, -1).swapaxes(0, 1).reshape(k, -1)
-        emitting = (joined >= 0).any(axis=0)
+        n_items = len(emission) // chain.k
+        joined = emission.reshape(n_items, chain.k, -1).swapaxes(0, 1).reshape(chain.k, -1)
+        emitting, opening = (joined >= 0).any(axis=0), initial[initial >= 0]
         self._n_emitting = n = int(emitting.sum())
-        self.width, self.extra = _padded(n + transition.shape[1]), _padded(initial.shape[1] + k)
+        self.width, self.extra = _padded(n + transition.shape[1]), _padded(len(opening) + k)
         blocks, rest = np.full((k, self.width), -1), np.full(self.extra, -1)
-        blocks[:, :n], blocks[:, n : n + transition.shape[1]] = joined[:, emitting], transition
-        rest[: initial.shape[1]] = initial[0]
+        blocks[:, :n] = np.tile(joined[:, emitting], (chain.n_classes, 1))
+        blocks[:, n : n + transition.shape[1]], rest[: len(opening)] = transition, opening
         # The parameter behind each column of the recursion; `size` stands for none.
         self.columns = np.append(blocks, rest) % (parameters.size + 1)
         # Where the components' gradients go in a row of their tables.
         starts = np.arange(k)[:, None] * self.width
-        within = (np.cumsum(emitting) - 1).reshape(len(emission) // k, 1, -1)
+        within = (np.cumsum(emitting) - 1).reshape(n_items, 1, -1)
         self._places = Triple(
-            (starts + within).reshape(emission.shape),
-            np.arange(initial.shape[1])[None],
+            (starts[: chain.k] + within).reshape(emission.shape),
+            (np.cumsum(initial >= 0) - 1).reshape(initial.shape),
             starts + n + np.arange(transition.shape[1]),
         )
 
@@ -68,33 +70,37 @@ class Oakes:
     def _of_responses(self, x: Array, symbols: Rows) -> Array:
         sample, emission = self.likelihood.sample, self.likelihood.parameters.emission
         rows, responses = sample.symbol_rows[symbols], sample.responses[:, symbols].copy()
-        cases = Cases(sample.designs.emission, np.ones((self.k, 1, len(rows))), rows, responses)
+        k = self.chain.k
+        cases = Cases(sample.designs.emission, np.ones((k, 1, len(rows))), rows, responses)
         out = aligned_zeros(len(rows), self.k, self.width)
         emission.write_gradients(x, cases, self._places.emission, out)
+        for first in range(k, self.k, k):
+            out[:, first : first + k] = out[:, :k]
         return out
 
-    def _of_states(
-        self, component: Component, x: Array, z: Array, place: Array, out: Array
-    ) -> Array:
+    def _of_states(self, role: str, x: Array, z: Array, out: Array) -> Array:
         """Fill a table with a row for each state that can be reached at each row of ``z``."""
-        rows, states = np.divmod(np.arange(len(z) * self.k), self.k)
-        cases = Cases(z, np.ones((self.k, 1, len(rows))), rows, states[None].astype(float))
-        component.write_gradients(x, cases, place, out)
+        chain, (rows, reached) = self.chain, np.divmod(np.arange(len(z) * self.k), self.k)
+        classes, states = np.divmod(reached, float(chain.k))
+        responses = np.tile(states, (chain.n_classes, 1))
+        if role == "initial" and chain.has_classes:
+            responses[classes != np.arange(chain.n_classes)[:, None]] = np.nan
+            responses = np.vstack([classes, responses])
+        weights = np.ones((1 if role == "initial" else chain.k, 1, len(rows)))
+        component = getattr(self.likelihood.parameters.components, role)
+        component.write_gradients(
+            x, Cases(z, weights, rows, responses), getattr(self._places, role), out
+        )
         return out
 
     def _of_origins(self, x: Array, rows: Rows) -> Array:
-        likelihood, z = self.likelihood, self.likelihood.sample.designs.initial[rows]
-        initial, out = (
-            likelihood.parameters.components.initial,
-            aligned_zeros(len(z) * self.k, self.extra),
-        )
-        return self._of_states(initial, x, z, self._places.initial, out)
+        z = self.likelihood.sample.designs.initial[rows]
+        return self._of_states("initial", x, z, aligned_zeros(len(z) * self.k, self.extra))
 
     def _of_moves(self, x: Array, rows: Rows) -> Array:
-        likelihood, z = self.likelihood, self.likelihood.sample.designs.transition[rows]
+        z = self.likelihood.sample.designs.transition[rows]
         out = aligned_zeros(len(z) * self.k + 3, self.k, self.width)
-        moves = likelihood.parameters.components.transition
-        return self._of_states(moves, x, z, self._places.transition, out)
+        return self._of_states("transition", x, z, out)
 
     def _gradients_by_task(self, x: Array) -> Callable[[Task], Gradients]:
         """A function from a task to its gradient tables, of which the small ones are shared."""
@@ -146,10 +152,13 @@ class Oakes:
             )  # fmt: skip
             variance = products + products.T
             self._less_squares(variance, gradients.emission, counts.emission)
+            # The kernel leaves out the products of the chain's gradients with themselves.
+            opened = gradients.initial * counts.initial[:, :k].reshape(-1, 1)
+            variance[inner:, inner:] += gradients.initial.T @ opened
             own_scores = None if scores is None else self._to_parameters(means)
             means *= np.sqrt(pieces.weight)[:, None]
             variance -= means.T @ means
-            return llf, by_state(k, own, counts), variance, r[slot, :k].copy(), own_scores
+            return llf, by_state(self.chain, own, counts), variance, r[slot, :k].copy(), own_scores
 
         variance, carried = np.zeros((n, n)), np.zeros((k, n))
         for task, (llf, counts, own, last, means) in partition.map(run, large=True):
@@ -169,9 +178,9 @@ class Oakes:
                     scores, np.searchsorted(partition.first_piece, pieces, "right") - 1, means
                 )
         at = Expectation(likelihood, x, totals)
-        # The kernel leaves out the products of the chain's gradients with themselves.
-        chain = (None, at.cases.initial, at.cases.transition)
-        missing = likelihood.parameters.derivatives.matrix("outer", x, chain)
+        missing = likelihood.parameters.derivatives.matrix(
+            "outer", x, (None, None, at.cases.transition)
+        )
         missing += self._to_parameters(self._to_parameters(variance).T)
         return at, (missing + missing.T) / 2
 

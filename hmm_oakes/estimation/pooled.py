@@ -24,7 +24,9 @@ def _one_state(likelihood: Likelihood) -> tuple[Parameters, Array]:
     """The responses' model with one state, and its maximum."""
     structure, sample = likelihood.parameters.structure, likelihood.sample
     bases = structure.bases | {"initial": Basis(), "transition": Basis()}
-    one = Parameters(replace(structure, k_states=1, bases=bases, stationary=False, fixed={}))
+    one = Parameters(
+        replace(structure, k_states=1, k_classes=1, bases=bases, stationary=False, fixed={})
+    )
     laws = np.where(one.real.emission, 1.0, 0.0)
     for law, item, kind in zip(laws, one.emission.items, structure.kinds, strict=True):
         if issubclass(kind, Numeric):

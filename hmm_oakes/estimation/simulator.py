@@ -38,7 +38,8 @@ class Simulator:
     def __init__(self, problem: Problem, x: Array, panel: Panel | None = None) -> None:
         self.panel = repeated_panel(problem) if panel is None else panel
         self._parameters, self._x = problem.parameters, x
-        self._probs = problem.parameters.probs(x, self.panel.designs)
+        self._chain = problem.parameters.chain
+        self._probs = self._chain.probs(problem.parameters.probs(x, self.panel.designs))
         self._fed: list[FedDesign] = []
         self._echo: Echo | None = None
         if roles := [role for role in FED_ROLES if fed_lags(problem.schema, (role,))]:
@@ -84,11 +85,16 @@ class Simulator:
         return panel
 
     def draw(self, rng: np.random.Generator) -> tuple[Panel, Array]:
-        """New responses wherever the panel has one, and the states behind them."""
+        """New responses wherever the panel has one, and the `Chain`'s states behind them."""
         if not self._fed:
             return simulate_panel(self.panel, self._probs, rng, self._parameters.structure.kinds)
         drawn, states = self._settle(Ends(self.panel).uniforms(rng, self.panel.codes.shape[1] + 1))
         return self.with_responses(drawn), states
+
+    def _laws(self, role: str, z: Array) -> Array:
+        if role == "transition":
+            return self._parameters.moves(self._x, z)
+        return self._chain.responses(self._parameters.emission.probs(self._x, z))
 
     def _settle(self, uniforms: Array) -> tuple[Panel, Array]:
         panel, probs, structure = self.panel, self._probs, self._parameters.structure
@@ -118,7 +124,7 @@ class Simulator:
                 break
             if self._echo is not None:
                 change = np.where(changed, new - responses, 0)
-                further = self._echo.carried(change, states) - change
+                further = self._echo.carried(change, states % self._chain.k) - change
                 new = np.where(changed, new, responses) + further
                 changed |= (further != 0) & ~np.isnan(new)
             responses[changed], before, stale[:] = new[changed], states, False
@@ -128,8 +134,7 @@ class Simulator:
                     finite = np.isfinite(rows).all(axis=1)  # a later sweep may mend the others
                     if len(steps := fed.steps[which[finite]]):
                         z = fed.schema.bases[fed.role].whiten(rows[finite])
-                        component = getattr(self._parameters.components, fed.role)
-                        getattr(probs, fed.role)[:, :, steps] = component.probs(self._x, z)
+                        getattr(probs, fed.role)[:, :, steps] = self._laws(fed.role, z)
                         stale[steps] |= fed.role == "emission"
         if exploded.any():
             raise self._no_law(int(exploded.argmax()))

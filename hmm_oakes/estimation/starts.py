@@ -55,7 +55,33 @@ def first_start(likelihood: Likelihood) -> Array:
     """Start 0, as parameters."""
     plain = Parameters(likelihood.parameters.structure.plain())
     laws = draw_starts(plain, bins := Bins(likelihood), range(1), np.random.default_rng(0))
-    return likelihood.parameters.from_probs(triple(law[0] for law in laws)) + bins.pooled.effects
+    parameters = likelihood.parameters
+    x = parameters.from_probs(parameters.chain.alike(triple(law[0] for law in laws)))
+    return x + bins.pooled.effects + class_differences(parameters, None)
+
+
+def class_differences(parameters: Parameters, rng: np.random.Generator | None) -> Array:
+    """Parameters to add to a start whose classes are alike.
+
+    Classes then differ in how long they stay, in a state that draws them, and at random. Without
+    ``rng`` they differ in the first way alone.
+    """
+    chain, x = parameters.chain, np.zeros(parameters.size)
+    if not chain.has_classes:
+        return x
+    n, k = chain.n_classes, chain.k
+    moves = np.linspace(1.5, -1.5, n)[:, None, None] * np.eye(k)
+    shares, first = np.zeros(n), np.zeros((n, k))
+    if rng is not None:
+        staying, pull, noise = rng.choice([0.3, 2.0], 3) * [1, 0.7, 0.6]
+        first, shares = rng.normal(0, pull, (n, k)), rng.normal(0, 0.7, n)
+        moves = rng.normal(0, staying, (n, 1, 1)) * np.eye(k) + first[:, None]
+        moves += rng.normal(0, noise, moves.shape)
+        first += rng.normal(0, noise, first.shape)
+    logits = {"initial": chain.join(shares, first), "transition": moves.reshape(-1, k)}
+    for own in parameters.linear[1:]:
+        own.adopt(x, logits[own.role][:, :, None] * own.predictors.basis.constant)
+    return x
 
 
 def blurred(parameters: Parameters, laws: Triple[Array], amount: float = 1e-3) -> Triple[Array]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..components.blocks import in_blocks
+from ..components.chain import Chain
 from ..components.parameters import Parameters
 from ..data.sample import Sample
 from ..kernels.arrays import Array, Counts, Tables, Triple, aligned_zeros, triple
@@ -22,11 +23,11 @@ class TablesAt:
     def __init__(
         self, parameters: Parameters, sample: Sample, constant: Array | float, x: Array, whole: bool
     ) -> None:
-        self.parameters, self.sample, self.x, self.k = parameters, sample, x, parameters.k
-        self.width = len(lanes_for(self.k))
+        self.parameters, self.sample, self.x, self.chain = parameters, sample, x, parameters.chain
+        self.width = len(lanes_for(self.chain.size))
         self.by_task = sample.has_own_moves and not (whole or sample.partition.n_seams)
         initial = np.zeros((len(sample.designs.initial), self.width))
-        initial[:, : self.k] = parameters.components.initial.probs(x, sample.designs.initial)[0].T
+        initial[:, : self.chain.size] = parameters.start(x, sample.designs.initial)
         emission, self.scale = self._emission(constant)
         moves = (_NO_MOVES, _NO_MOVES) if self.by_task else self._moves(sample.designs.transition)
         self.whole = Tables(emission, initial, *moves)
@@ -37,6 +38,7 @@ class TablesAt:
             aligned_zeros(len(sample.symbol_rows), self.width),
             np.zeros(len(sample.symbol_rows)),
         )
+        k = self.chain.k
         if sample.has_own_responses:
 
             def fill(block: slice) -> None:
@@ -44,18 +46,20 @@ class TablesAt:
                 logs = emission.log_densities(self.x, z, rows, responses)
                 scale[block] = top = np.nan_to_num(logs.max(axis=0), neginf=0.0)
                 logs -= top
-                table[block, : self.k] = np.exp(logs, out=logs).T
+                table[block, :k] = np.exp(logs, out=logs).T
 
             list(in_blocks(fill, len(scale), 2 * self.width))
             scale += constant
         else:
             probs = emission.probs(self.x, z)
             emission_table(probs, sample.symbol_codes, sample.symbol_rows, table, scale)
+        for first in range(k, self.chain.size, k):
+            table[:, first : first + k] = table[:, :k]
         return table, scale
 
     def _moves(self, z: Array) -> tuple[Array, Array]:
         transition, transposed = aligned_zeros(2, len(z), self.width, self.width)
-        move_tables(self.parameters.components.transition.probs(self.x, z), transition, transposed)
+        move_tables(self.parameters.moves(self.x, z), transition, transposed)
         return transition, transposed
 
     @property
@@ -73,22 +77,24 @@ class TablesAt:
         return Tables(emission[rows.emission], initial[rows.initial], *moves)
 
 
-def by_state(k: int, tables: Tables, raw: Counts) -> Triple[Array]:
+def by_state(chain: Chain, tables: Tables, raw: Counts) -> Triple[Array]:
     """A task's counts in the components' shape, which for symbols is (states, 1, symbols)."""
+    k = chain.size
     moves = np.empty((k, k, len(tables.transition)))
     move_counts(tables.transition, raw.transition, moves)
-    return Triple(raw.emission[:, :k].T[:, None], raw.initial[:, :k].T[None], moves)
+    return chain.folded(Triple(raw.emission[:, :k].T[:, None], raw.initial[:, :k].T[None], moves))
 
 
 class Totals:
     """Adds up the tasks' log-likelihoods and counts."""
 
     def __init__(self, tables: TablesAt) -> None:
-        k, (n_symbols, n_origins, n_moves) = tables.k, tables.sample.partition.table_sizes
-        self.llf = tables.offset
-        self.counts: Triple[Array] = triple(
-            map(np.zeros, [(k, 1, n_symbols), (1, k, n_origins), (k, k, n_moves)])
+        _, initial, moves = (real.shape for real in tables.parameters.real)
+        pairs = zip(
+            [(tables.chain.k, 1), initial, moves], tables.sample.partition.table_sizes, strict=True
         )
+        self.llf = tables.offset
+        self.counts: Triple[Array] = triple(np.zeros((*shape, n)) for shape, n in pairs)
 
     def add(self, task: Task, llf: float, counts: Triple[Array]) -> None:
         """Add what `by_state` has made of one task."""

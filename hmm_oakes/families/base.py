@@ -26,8 +26,12 @@ class Scale(NamedTuple):
     offset: float = 0.0
 
 
+CLASS = "class"  # the item of the initial component that holds the shares of the classes
+
+
 class Item(NamedTuple):
-    """What a family is told about an item. The initial law and the moves count as one each."""
+    """What a family is told about an item. The initial law and the moves of each class count as
+    one each, and so do the shares of the classes."""
 
     role: str
     name: str
@@ -37,6 +41,7 @@ class Item(NamedTuple):
     shares_spread: bool = False
     scale: Scale = Scale()
     is_numeric: bool = False  # its labels are then the names of its family's `figures`
+    of_class: int | None = None
 
     def cell_name(self, group: int, outcome: int) -> str:
         """The name of a probability, which is also that of its logit; or of a mean or spread."""
@@ -44,7 +49,10 @@ class Item(NamedTuple):
             return f"{self.labels[outcome]}[{self.name}|{group}]"
         if self.role == "emission":
             return f"emit[{self.name}={self.labels[outcome]}|{group}]"
-        return f"init[{outcome}]" if self.role == "initial" else f"trans[{group}->{outcome}]"
+        within = "" if self.of_class is None else f"|c{self.of_class}"
+        if self.role == "transition":
+            return f"trans[{group}->{outcome}{within}]"
+        return f"{CLASS if self.name == CLASS else 'init'}[{outcome}{within}]"
 
 
 class Intercept(NamedTuple):

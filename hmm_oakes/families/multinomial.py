@@ -53,7 +53,7 @@ class Multinomial(Categorical):
     def __init__(self, items: list[Item]) -> None:
         super().__init__(items)
         free, self._groups = np.isnan(self.fixed), np.arange(len(self.fixed))
-        usual = self._groups * (items[0].role == "transition")
+        usual = self._groups % len(items[0].fixed) * (items[0].role == "transition")
         self.baseline = np.where(free[self._groups, usual], usual, free.argmax(axis=1))
         self.owns = free.copy()  # the outcomes that have a logit
         self.owns[self._groups, self.baseline] = False

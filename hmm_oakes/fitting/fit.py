@@ -15,6 +15,7 @@ from ..estimation.objective import Objective, Restriction
 from ..estimation.problem import Problem
 from ..inference.covariance import CovarianceChoice, choose_covariance
 from ..inference.estimate import Estimate
+from ..inference.first_step import FirstStep
 from ..inference.maxima import SearchReport
 from ..inference.wald import read_hypothesis
 from ..kernels.arrays import Array
@@ -36,6 +37,8 @@ def maximise(
     numbering: Numbering | None = None,
 ) -> Record:
     """Search by the method asked for."""
+    if problem.parameters.chain.has_classes and problem.facts.one_series:
+        raise ValueError("One series belongs to one class, so k_classes needs a panel.")
     with search_settings(options, problem.parameters) as settings:
         settings.numbering = numbering
         search = Search(objective, settings, as_generator(options.rng, 0), given, neighbours or [])
@@ -49,13 +52,17 @@ def maximise(
 
 @one_blas_thread
 def conclude(
-    problem: Problem, objective: Objective, record: Record, choice: CovarianceChoice
+    problem: Problem,
+    objective: Objective,
+    record: Record,
+    choice: CovarianceChoice,
+    first_step: FirstStep | None = None,
 ) -> tuple[Estimate, dict[str, Any]]:
     """The estimate at the end of a search, and what goes into ``mle_retvals``."""
     best = record.maxima[0]
     climb = best.climb
     crossed = crossed_levels(objective, record.factors, climb.x) if climb.converged else []
-    estimate = Estimate.at(problem, objective, climb, choice)
+    estimate = Estimate.at(problem, objective, climb, choice, first_step)
     check_precision(problem, climb.x, estimate.llf)
     estimate.search = report = SearchReport.of(problem.parameters, record, crossed)
     report.llf[0], theirs = estimate.llf, record.optimizer
@@ -125,6 +132,12 @@ def fit(
         restriction = Restriction.from_equations(coordinates.slopes_in_x(matrix), values)
     objective, record = _search(problem, restriction, options, given)
     estimate, retvals = conclude(problem, objective, record, choice)
+    warn_of_problems(estimate, options)
+    return estimate, retvals
+
+
+def warn_of_problems(estimate: Estimate, options: FitOptions) -> None:
+    """Say what is amiss at the end of a fit."""
     if not (estimate.converged or estimate.identification.spikes):
         warn(
             f"The fit did not converge (method={options.method!r}, maxiter={options.maxiter}), so "
@@ -134,4 +147,3 @@ def fit(
         )
     if problems := estimate.identification._problems() + estimate.search.problems():
         warn(" ".join(problems), IdentificationWarning)
-    return estimate, retvals

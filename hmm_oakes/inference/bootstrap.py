@@ -27,7 +27,7 @@ from ..parallel import job_map, progress, stop_if_abandoned
 from ..reading.feedback import NoLaw, fed_lags
 from .estimate import Estimate
 from .identification import parameter_gradients
-from .probabilities import WithMeans, cell_table, figures, flatten, labelled, unflatten
+from .probabilities import cell_table, figures, flatten, labelled, unflatten
 from .resampling import DRAWS, Draw, choose_kind
 from .resampling import parametric_draw as parametric_draw
 from .uncertainty import UNIDENTIFIED
@@ -124,6 +124,7 @@ class Replicate:
     def of(cls, estimate: Estimate, draw: Draw, report: Any) -> "Replicate":
         """Refits that start from an estimate, and whose states keep its meaning."""
         estimate.check_regular("The bootstrap")
+        estimate.check_one_step("The bootstrap")
         start = interior_start(estimate.objective("The bootstrap"), estimate.x)
         return cls(draw, estimate.numbering, estimate.restriction, start, report)
 
@@ -161,6 +162,8 @@ class BootstrapResults:
         Errors of the probabilities, labelled as on the fit.
     emission_means_se : DataFrame
         Those of the means, if an item is numeric.
+    class_probs_se : Series
+        Those of the shares of the classes, if there are several.
     """
 
     def __init__(self, estimate: Estimate, kind: str, nrep: int, draws: list[Any]) -> None:
@@ -176,8 +179,8 @@ class BootstrapResults:
         self.bse = self.params.std(skipna=False)
         errors = labelled(parameters, unflatten(parameters, self.probs.std().to_numpy()))
         self.emission_probs_se, self.initial_probs_se, self.transition_probs_se = errors
-        if isinstance(errors, WithMeans):
-            self.emission_means_se = errors.emission_means
+        for name in {"emission_means", "class_probs"} & set(vars(errors)):
+            setattr(self, f"{name}_se", getattr(errors, name))
 
     @staticmethod
     def _percentiles(draws: pd.DataFrame, alpha: float) -> pd.DataFrame:

@@ -10,16 +10,13 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
 from ..messages import check_count, listing, warn
-from ..reading.door import plain
-from ..reading.labels import factorize
-from ..reading.layout import as_array, check_aligned, owner_of_rows
-from ..reading.per_sequence import one_per_sequence
+from .survey import Units, read_labels
 from .uncertainty import Uncertainty
 
 _OPTIONS = {
     "nonrobust": [],
-    "robust": [],
-    "cluster": ["groups", "use_correction"],
+    "robust": ["strata"],
+    "cluster": ["groups", "strata", "use_correction"],
     "HAC": ["maxlags"],
     "opg": [],
 }
@@ -35,6 +32,7 @@ class CovarianceChoice:
     description: str
     options: dict[str, Any] = field(default_factory=dict)
     clusters: Array | None = None  # each sequence's cluster
+    strata: Array | None = None
 
     @property
     def is_sandwich(self) -> bool:
@@ -42,30 +40,15 @@ class CovarianceChoice:
         return self.kind in ("robust", "cluster", "HAC")
 
 
-def _clusters(problem: Problem, groups: Any) -> Array:
-    """Each sequence's cluster, numbered from 0, or -1 for a sequence without responses."""
-    data, name = problem.data, "cov_kwds['groups']"
-    grid, layout = data.grid, data.grid.layout
-    if isinstance(groups := plain(groups, layout.outer), str):
-        if problem.frame is None or groups not in problem.frame.columns:
-            raise ValueError(f"{name} is {groups!r}, which is not a column of the model's data.")
-        groups = problem.frame[groups]
-    if groups is None or np.ndim(groups) != 1:
+def _clusters(problem: Problem, groups: Any, strata: Array | None) -> Array:
+    """Each sequence's cluster, numbered from 0, or -1. An id may recur in another stratum."""
+    if groups is None or (np.ndim(groups) != 1 and not isinstance(groups, str)):
         raise ValueError("cov_type='cluster' needs cov_kwds={'groups': one cluster id per row}.")
-    if isinstance(groups, pd.Series) and layout.offsets is None and len(groups) > layout.n_rows:
-        groups = groups.loc[layout.outer]  # the whole column, for a model of a subset
-    check_aligned(name, groups, layout.outer)
-    ids = None
-    if layout.kind == "long" and len(groups) != layout.n_rows:
-        sequence = grid.to_rows(grid.spread(np.arange(len(grid.ids))), -1)
-        ids = pd.Series(grid.ids[sequence]).where(sequence >= 0)
-    owner = owner_of_rows(name, groups, layout, ids)
-    codes = factorize(groups if isinstance(groups, pd.Series) else as_array(groups))[0]
-    by_row = np.where(codes < 0, np.nan, codes)[slice(None) if owner is None else owner]
-    clusters, active = one_per_sequence(name, by_row, grid), data.lengths > 0
-    if (absent := np.isnan(clusters) & active).any():
-        raise ValueError(f"{name} is missing at {grid.place(grid.offsets[absent.argmax()])}.")
-    return np.asarray(pd.factorize(np.where(active, clusters, np.nan))[0])
+    clusters = read_labels(problem, "cov_kwds['groups']", groups)[0]
+    if strata is None:
+        return clusters
+    pairs = np.where(clusters < 0, np.nan, strata * (clusters.max() + 1.0) + clusters)
+    return np.asarray(pd.factorize(pairs)[0])
 
 
 def choose_covariance(problem: Problem, cov_type: Any, cov_kwds: Any) -> CovarianceChoice:
@@ -86,6 +69,10 @@ def choose_covariance(problem: Problem, cov_type: Any, cov_kwds: Any) -> Covaria
         )
     units = "occasions" if facts.one_series else "sequences"
     choice = CovarianceChoice(name, kind, "the inverse of the exact observed information")
+    if options.get("strata") is not None:
+        if facts.one_series:
+            raise ValueError("Strata need several sequences, and there is one series.")
+        choice.strata, labels = read_labels(problem, "cov_kwds['strata']", options["strata"])
     if kind in ("robust", "opg"):
         form = "the sandwich" if kind == "robust" else "the inverse outer product of scores"
         choice.description = f"{form} over {units}"
@@ -104,22 +91,32 @@ def choose_covariance(problem: Problem, cov_type: Any, cov_kwds: Any) -> Covaria
     elif kind == "cluster":
         if facts.one_series:
             raise ValueError("cov_type='cluster' needs several sequences. For one, use 'HAC'.")
-        choice.clusters = _clusters(problem, options.get("groups"))
+        choice.clusters = _clusters(problem, options.get("groups"), choice.strata)
         n = int(choice.clusters.max()) + 1
         if n < 2:
             raise ValueError("cov_type='cluster' needs at least two clusters; there is one.")
         corrected = bool(options.get("use_correction", True))
         choice.options = {"n_groups": n, "use_correction": corrected}
-        choice.description = f"the sandwich over {n} clusters" + ", times G/(G-1)" * corrected
+        choice.description = f"the sandwich over {n} clusters"
+    corrected = choice.options.get("use_correction", choice.strata is not None)
+    if choice.strata is None:
+        choice.description += ", times G/(G-1)" * corrected
+    else:
+        noun = "sequence" if choice.clusters is None else "cluster"
+        Units(problem, choice.clusters, choice.strata).check_strata(labels, noun)
+        choice.options |= {"n_strata": len(labels), "use_correction": corrected}
+        choice.description += (
+            f" within {len(labels)} strata" + ", times n/(n-1) in each" * corrected
+        )
     return choice
 
 
-def _series_meat(problem: Problem, x: Array, factor: Array, lags: int) -> Array:
+def _series_meat(problem: Problem, x: Array, factor: Array, lags: int, extra: Array) -> Array:
     """The Bartlett-weighted sum of products of one series' scores, a stretch at a time."""
-    likelihood = problem.likelihood
-    meat, earlier = np.zeros((factor.shape[1],) * 2), np.zeros((lags, factor.shape[1]))
+    likelihood, width = problem.likelihood, factor.shape[1] + extra.shape[1]
+    meat, earlier = np.zeros((width, width)), np.zeros((lags, width))
     for stretch in problem.oakes.step_scores(x):
-        scores = stretch @ factor
+        scores, extra = np.hstack([stretch @ factor, extra[: len(stretch)]]), extra[len(stretch) :]
         joined = np.vstack([earlier, scores])
         past = np.zeros(scores.shape)
         for lag in range(1, lags + 1):
@@ -129,16 +126,24 @@ def _series_meat(problem: Problem, x: Array, factor: Array, lags: int) -> Array:
     return (meat + meat.T) / 2 * likelihood.sample.weight[0]
 
 
-def _panel_meat(problem: Problem, x: Array, factor: Array, choice: CovarianceChoice) -> Array:
+def score_variance(
+    problem: Problem, x: Array, factor: Array, choice: CovarianceChoice, extra: Array | None = None
+) -> Array:
+    """The variance of the score along the columns of ``factor``. ``extra`` has more columns of
+    scores, for each sequence with a response or each occasion of one series."""
+    if problem.facts.one_series:
+        extra = np.zeros((problem.facts.longest, 0)) if extra is None else extra
+        return _series_meat(problem, x, factor, choice.options.get("maxlags", 0), extra)
     data, pattern = problem.data, problem.patterns[1]
     scores, active = problem.oakes.sequence_scores(x) @ factor, pattern >= 0
-    if choice.clusters is None:
+    if choice.clusters is None and choice.strata is None and extra is None:
         squares = np.bincount(pattern[active], (data.weight**2 / data.frequency)[active])
         return scores.T @ (scores * squares[:, None])
-    n = choice.options["n_groups"]
-    sums = np.zeros((n, scores.shape[1]))
-    np.add.at(sums, choice.clusters[active], scores[pattern[active]] * data.weight[active, None])
-    return sums.T @ sums * (n / (n - 1) if choice.options["use_correction"] else 1)
+    scores = scores[pattern[active]]
+    return Units(problem, choice.clusters, choice.strata).variance(
+        scores if extra is None else np.hstack([scores, extra]),
+        choice.options.get("use_correction", False),
+    )
 
 
 def apply_covariance(
@@ -148,11 +153,7 @@ def apply_covariance(
     rank = inverse.factor.shape[1]
     if choice.kind == "nonrobust" or not rank:
         return inverse
-    if problem.facts.one_series:
-        meat = _series_meat(problem, x, inverse.factor, choice.options.get("maxlags", 0))
-    else:
-        meat = _panel_meat(problem, x, inverse.factor, choice)
-    sizes, axes = np.linalg.eigh(meat)
+    sizes, axes = np.linalg.eigh(score_variance(problem, x, inverse.factor, choice))
     if sizes[0] < 1e-9 * max(sizes[-1], 1):
         reason = (
             f"The scores span only {int((sizes >= 1e-9 * max(sizes[-1], 1)).sum())} of the {rank} "

@@ -18,7 +18,7 @@ from .estimate import Estimate
 from .identification import identify, parameter_gradients
 from .means import resolution
 from .points import design_at, designs_at, read_points
-from .probabilities import Probabilities, labelled, state_index
+from .probabilities import Probabilities, chain_index, labelled
 from .regressors import lagged_responses
 from .uncertainty import BOUNDARY, REGULAR
 
@@ -67,7 +67,7 @@ def family_table(estimate: Estimate, family: str, alpha: float) -> pd.DataFrame:
 
 
 def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[Array], Array]:
-    """The transition matrix as a function of the parameters, at one point of the covariates."""
+    """Each class's transition matrix as a function of the parameters, at one point."""
     problem = estimate.problem
     points = [{}] if at is None else read_points(problem, at).to_dict("records")
     recipe = problem.schema.recipes.get("transition")
@@ -83,20 +83,33 @@ def _transition_matrix(estimate: Estimate, at: Any, purpose: str) -> Callable[[A
             ValueWarning,
         )
     z = design_at(problem, "transition", points[0])[0]
-    return lambda x: estimate.parameters.components.transition.probs(x, z)[:, :, 0]
+    chain, moves = estimate.parameters.chain, estimate.parameters.components.transition
+    return lambda x: chain.by_class(moves.probs(x, z)[:, :, 0])
 
 
 def stationary_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
-    """The long-run share of each state."""
-    matrix = _transition_matrix(estimate, at, "A stationary law")
-    classes = closed_classes(matrix(estimate.x) > 1e-10)
-    if len(classes) > 1:
-        raise ValueError(
-            "There is no single stationary law: the chain never leaves any of the sets of states "
-            f"{[np.flatnonzero(members).tolist() for members in classes]}."
+    """The long-run share of each state, in each class that has one."""
+    matrices, chain = (
+        _transition_matrix(estimate, at, "A stationary law"),
+        estimate.parameters.chain,
+    )
+    closed = [closed_classes(own > 1e-10) for own in matrices(estimate.x)]
+    single = np.array([len(own) == 1 for own in closed])
+    if not single.all():
+        where = f" in class {listing(np.flatnonzero(~single).tolist())}" * chain.has_classes
+        message = (
+            f"There is no single stationary law{where}: the chain never leaves any of the sets of "
+            f"states {[np.flatnonzero(members).tolist() for members in closed[single.argmin()]]}."
         )
-    found = estimate.uncertainty.numerical(lambda x: stationary_law(matrix(x)), estimate.x, "logit")
-    return found.table(state_index(estimate.parameters.k), alpha)
+        if not single.any():
+            raise ValueError(message)
+        warn(f"{message} It is left out.", ValueWarning)
+    found = estimate.uncertainty.numerical(
+        lambda x: np.concatenate([stationary_law(own) for own in matrices(x)[single]]),
+        estimate.x,
+        "logit",
+    )
+    return found.table(chain_index(chain)[single.repeat(chain.k)], alpha)
 
 
 def duration_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
@@ -105,11 +118,11 @@ def duration_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
 
     def durations(x: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return np.asarray(1 / (matrix(x) * (1 - np.eye(k))).sum(axis=1))
+            return np.asarray(1 / (matrix(x) * (1 - np.eye(k))).sum(axis=2).ravel())
 
     found = estimate.uncertainty.numerical(durations, estimate.x, "duration")
     found.estimate[(found.status == BOUNDARY) & np.isnan(found.std_err)] = np.inf
-    return found.table(state_index(k), alpha)
+    return found.table(chain_index(estimate.parameters.chain), alpha)
 
 
 def entropy(estimate: Estimate) -> float:
@@ -117,7 +130,7 @@ def entropy(estimate: Estimate) -> float:
     data, k = estimate.problem.data, estimate.parameters.k
     if k == 1:
         return np.nan
-    laws = Filter(estimate.problem, estimate.x).smoothed()
+    laws = estimate.parameters.chain.states(Filter(estimate.problem, estimate.x).smoothed())
     mean = np.average(-xlogy(laws, laws).sum(axis=1), weights=data.use("emission"))
     return float(1 - mean / np.log(k))
 
@@ -125,6 +138,7 @@ def entropy(estimate: Estimate) -> float:
 def missing_information(estimate: Estimate) -> Array:
     """For each parameter, one less the ratio of its variances with the states seen and hidden."""
     objective = estimate.objective("The missing information")
+    estimate.check_one_step("The missing information")
     if estimate.identification.spikes:
         return np.full(len(estimate.x), np.nan)
     at, missing = objective.oakes.moments(estimate.x)

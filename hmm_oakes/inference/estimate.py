@@ -1,7 +1,7 @@
 """A fitted model in numbers, on which all inference and prediction works."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from ..kernels.arrays import Array, Triple, triple
 from ..messages import IdentificationWarning, listing, warn
 from ..parallel import one_blas_thread
 from .covariance import CovarianceChoice, apply_covariance
+from .first_step import FirstStep
 from .identification import Identification, identify, parameter_gradients, unbounded
 from .maxima import SearchReport, finish_all
 from .uncertainty import Uncertainty
@@ -69,11 +70,18 @@ class Estimate:
     applied: bool = False  # the parameters were fitted to other data
     kept_averages: tuple[Averages, ...] | None = None  # stands in for data that were removed
     search: SearchReport = field(default_factory=SearchReport.unknown)
+    first_step: FirstStep | None = None  # whose responses the restriction holds
+    state_names: list[str] | None = None  # for tables and plots
 
     @classmethod
     @one_blas_thread
     def at(
-        cls, problem: Problem, objective: Objective, climb: Climb, choice: CovarianceChoice
+        cls,
+        problem: Problem,
+        objective: Objective,
+        climb: Climb,
+        choice: CovarianceChoice,
+        first_step: FirstStep | None = None,
     ) -> "Estimate":
         """Find the covariance at the end of a climb."""
         at, missing = climb.moments or objective.oakes.moments(climb.x)
@@ -81,21 +89,33 @@ class Estimate:
             report, inverse = unbounded(objective, spikes)
         else:
             report, inverse = identify(objective, at, missing, problem.facts.one_series)
+        if first_step is None or spikes:
+            uncertainty = apply_covariance(problem, climb.x, inverse, choice)
+        else:
+            uncertainty = first_step.uncertainty(
+                problem, climb.x, at.complete - missing, inverse, choice
+            )
         return cls(
             problem,
             problem.parameters.coordinates.to_params(climb.x),
             at.llf,
             objective.restriction,
-            report,
-            apply_covariance(problem, climb.x, inverse, choice),
+            report if first_step is None else first_step.counted(report),
+            uncertainty,
             choice,
             climb.converged,
+            first_step=first_step,
         )
 
     @property
     def parameters(self) -> Parameters:
         """The model's parameters."""
         return self.problem.parameters
+
+    @property
+    def state_labels(self) -> list[str]:
+        """What tables and plots call the states: their names, or else their numbers."""
+        return self.state_names or list(map(str, range(self.parameters.k)))
 
     @cached_property
     def x(self) -> Array:
@@ -116,6 +136,14 @@ class Estimate:
             raise ValueError(
                 f"{purpose} needs a regular maximum, and the fit found none: the likelihood has no "
                 f"bound as {listing(spikes)} goes to zero. See the notes of summary()."
+            )
+
+    def check_one_step(self, purpose: str) -> None:
+        """Refuse a purpose that would take the responses of a first step as known."""
+        if self.first_step is not None:
+            raise ValueError(
+                f"{purpose} would leave out the uncertainty of the first step. After fit_two_step, "
+                "use Wald tests and intervals, which carry it; or fit() in one step."
             )
 
     @cached_property
@@ -173,25 +201,33 @@ class Estimate:
         lags = {name: replace(lag, witness=None) for name, lag in old.schema.lags.items()}
         schema = replace(old.schema, clock=clock, lags=lags)
         problem = Problem(schema, old.structure, None, old.facts)
-        choice = replace(self.covariance, clusters=None)
-        return replace(self, problem=problem, covariance=choice, kept_averages=self.averages)
+        choice, first = replace(self.covariance, clusters=None, strata=None), self.first_step
+        if first is not None and first.influence is not None:
+            first = replace(first, influence=first.influence[:0].copy())
+        return replace(
+            self, problem=problem, covariance=choice, kept_averages=self.averages, first_step=first
+        )
 
     def with_covariance(self, choice: CovarianceChoice) -> "Estimate":
         """The same estimate with another type of covariance."""
         objective = self.objective("Another covariance")
-        found = Estimate.at(self.problem, objective, Climb(self.x), choice)
+        found = Estimate.at(self.problem, objective, Climb(self.x), choice, self.first_step)
         return replace(self, uncertainty=found.uncertainty, covariance=choice)
 
-    def relabelled(self, order: Array) -> "Estimate":
-        """The same fit, in which state ``i`` is the present state ``order[i]``."""
-        problem = self.problem.with_structure(self.problem.structure.relabelled(order))
-        old, new = self.parameters, problem.parameters
+    def relabelled(self, order: Array, classes: Array) -> "Estimate":
+        """The same fit, in which state ``i`` is the present ``order[i]``. So for classes."""
+        problem = self.problem.with_structure(self.problem.structure.relabelled(order, classes))
+        old, new, first = self.parameters, problem.parameters, self.first_step
+        move = partial(old.relabel, order=order, other=new, classes=classes)
         restriction = self.objective("relabel").restriction
         if restriction is not None:
-            change = np.column_stack([old.relabel(unit, order, new) for unit in np.eye(old.size)])
+            change = np.column_stack([move(unit) for unit in np.eye(old.size)])
             matrix = restriction.matrix @ np.linalg.inv(change)
             restriction = Restriction.from_equations(matrix, restriction.values)
-        climb = Climb(old.relabel(self.x, order, new), converged=self.converged)
+            first = first and first.moved(change, order)
+        climb = Climb(move(self.x), converged=self.converged)
         objective = Objective(problem.likelihood, restriction)
-        estimate = Estimate.at(problem, objective, climb, self.covariance)
-        return replace(estimate, search=self.search.relabelled(old, order, new))
+        estimate = Estimate.at(problem, objective, climb, self.covariance, first)
+        names = self.state_names and [self.state_names[state] for state in order]
+        search = self.search.relabelled(old, order, new, classes)
+        return replace(estimate, search=search, state_names=names)

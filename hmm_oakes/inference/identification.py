@@ -94,7 +94,7 @@ class Identification:
             out.append(
                 f"The model is not identified ({rank}): the data cannot determine "
                 f"{listing(self.unidentified)}. Their values are arbitrary and have no standard "
-                "error. Use fewer states or covariates, or add restrictions."
+                "error. Use fewer states, classes or covariates, or add restrictions."
             )
         if self.collinear:
             out.append(f"Collinear with earlier columns: {listing(self.collinear)}. Drop them.")
@@ -180,7 +180,8 @@ def identify(
     if not diverging.size:  # zero to rounding, but at finite parameters
         boundary = {role: [] for role in ROLES}
     variances = np.linalg.eigvalsh(factor.T @ factor)
-    visits = at.counts.initial.sum(axis=(0, 2)) + at.counts.transition.sum(axis=(0, 2))
+    first, moves = parameters.chain.pooled(at.counts.initial, at.counts.transition)
+    visits = first.sum(axis=1) + moves.sum(axis=(0, 2))
     singular = factor.shape[1] < len(observed) - (parameters.k - 1) * one_series
     few = (visits < _NEARLY_EMPTY * objective.unit) & (singular and parameters.k > 1)
     bases = parameters.structure.bases

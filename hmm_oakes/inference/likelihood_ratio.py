@@ -84,6 +84,7 @@ def check_likelihood(estimate: Estimate, purpose: str) -> Objective:
             "Use Wald tests, or bootstrap(kind='sequences')."
         )
     estimate.check_regular(purpose)
+    estimate.check_one_step(purpose)
     if not estimate.converged:
         raise ValueError(f"{purpose} needs the maximum, but a fit has not converged.")
     return estimate.objective(purpose)
@@ -91,8 +92,9 @@ def check_likelihood(estimate: Estimate, purpose: str) -> Objective:
 
 def _why_not_chi2(full: Estimate, restricted: Estimate) -> str | None:
     big, small = full.parameters, restricted.parameters
-    if big.k != small.k:
-        return "the numbers of states differ, so the larger model is not identified under the null"
+    if big.chain != small.chain:
+        noun = "classes" if big.k == small.k else "states"
+        return f"the numbers of {noun} differ, so the larger model is not identified under the null"
     if zeros := held_at_zero(full, restricted):
         return f"the restriction puts {listing(zeros)} on the boundary, at zero"
     if full.identification.unidentified or restricted.identification.unidentified:
@@ -136,8 +138,8 @@ class _Side:
 
 @dataclass
 class _Replicate:
-    """With the same states, both fits are near their maxima. With more, the full model has many,
-    and is searched like any other, with the splits of the restricted fit among its starts."""
+    """With the same states and classes, both fits are near their maxima. With more, the full model
+    has many, and is searched like any other, with splits of the restricted fit among its starts."""
 
     full: _Side
     restricted: _Side
@@ -145,7 +147,7 @@ class _Replicate:
     def __call__(self, rng: np.random.Generator) -> float | Failure | None:
         drawn = self.restricted.simulator.draw(rng)[0]
         small, more = self.restricted.parameters, REPLICATE_STARTS
-        if small.k < self.full.parameters.k:
+        if small.is_smaller(self.full.parameters):
             lower = self.restricted.maximum(drawn, more // 2, rng)
             upper = self.full.maximum(drawn, more, rng, Neighbour(small, lower))
         else:
@@ -171,11 +173,10 @@ def compare(
         check_likelihood(estimate, "A likelihood-ratio test")
     check_same_data(full, restricted)
     df = full.identification.k_params - restricted.identification.k_params
-    if restricted.parameters.k > full.parameters.k or (
-        df <= 0 and restricted.parameters.k == full.parameters.k
-    ):
+    big, small = full.parameters, restricted.parameters
+    if not (df > 0 if big.chain == small.chain else small.is_smaller(big)):
         raise ValueError(
-            "The restricted model must have fewer parameters or states: call "
+            "The restricted model must have fewer parameters or states, and no more classes: call "
             "full.compare_lr_test(restricted)."
         )
     if reason := why_not_nested(full, restricted):

@@ -163,7 +163,8 @@ def marginal_effects(estimate: Estimate, dummy: bool) -> tuple[pd.DataFrame, Fig
         (frame, shares), table = sample_rows(problem, role), cell_table(parameters, (role,))
         sizes = units(parameters, component, estimate.mean_probs[i])
         for name in names:
-            cells = moved_cells(problem, role, name)
+            if not (cells := moved_cells(problem, role, name)).any():
+                continue
             for own in _comparisons(problem, role, frame, name, dummy, notes):
                 found = (*_effect(estimate, i, own, shares), sizes)
                 rows.append([part[cells] for part in found])

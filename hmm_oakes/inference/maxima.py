@@ -31,7 +31,7 @@ class SearchReport:
     routes: list[list[int]]  # for each maximum, the route of every climb that ended there
     n_starts: int  # 0 if the search left no record
     cut_short: bool = False
-    held: list[int] = field(default_factory=list)  # states that constraints push past each other
+    held: list[int] = field(default_factory=list)  # as `Numbering.crossing_states` gives them
     crossed: list[str] = field(default_factory=list)  # levels whose states disagree with the rest
     passed_spike: bool = False  # some climb found the likelihood without a bound, and was set aside
 
@@ -56,13 +56,16 @@ class SearchReport:
         """Stands in until a search is attached."""
         return cls(np.zeros((0, 0)), np.zeros(0), np.zeros(0, bool), [[]], 0)
 
-    def relabelled(self, old: Parameters, order: Array, new: Parameters) -> "SearchReport":
+    def relabelled(
+        self, old: Parameters, order: Array, new: Parameters, classes: Array
+    ) -> "SearchReport":
         """The same, with state ``order[i]`` as state ``i``."""
         params = [
-            new.coordinates.to_params(old.relabel(old.coordinates.to_x(own), order, new))
+            new.coordinates.to_params(old.relabel(old.coordinates.to_x(own), order, new, classes))
             for own in self.params
         ]
-        held = sorted(np.argsort(order)[self.held].tolist())
+        places = np.append(np.argsort(order), -1 - np.argsort(classes)[::-1])
+        held = sorted(places[self.held].tolist())
         return replace(self, params=np.array(params), held=held)
 
     def resolved(self) -> "SearchReport":
@@ -105,10 +108,14 @@ class SearchReport:
         """Sentences on states that do not keep their meaning, which call for a warning."""
         out = []
         if self.held:
+            noun, held = (
+                "states" if self.held[0] >= 0 else "classes",
+                (max(i, -1 - i) for i in self.held),
+            )
             out.append(
-                f"The constraints push the states {listing(self.held)} to change places. The fit "
-                "keeps them apart as far as it can, so its standard errors are not valid. Check "
-                "which states the constraints name."
+                f"The constraints push the {noun} {listing(sorted(held))} to change places. The "
+                "fit keeps them apart as far as it can, so its standard errors are not valid. "
+                f"Check which {noun} the constraints name."
             )
         if self.crossed:
             out.append(

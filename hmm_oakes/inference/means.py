@@ -18,6 +18,12 @@ def check_items(parameters: Parameters, name: str, numeric: bool, instead: str) 
         raise NoSuchItem(f"{name} is for {kind} items, and this model has none. See {instead}.")
 
 
+def check_classes(parameters: Parameters, name: str) -> None:
+    """Refuse the attribute ``name`` unless there are classes."""
+    if not parameters.chain.has_classes:
+        raise NoSuchItem(f"{name} is for a model with k_classes of 2 or more.")
+
+
 def scales(parameters: Parameters) -> Triple[Array]:
     """For each cell, the scale on which it is unbounded: "logit", "linear" or "log"."""
     out = triple(np.full(real.shape, "logit", object) for real in parameters.real)

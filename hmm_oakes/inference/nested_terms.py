@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..data.basis import INTERCEPT, ROLES
-from ..families.base import Item
+from ..families.base import CLASS, Item
 from ..kernels.arrays import Array
 from .estimate import Estimate
 
@@ -100,6 +100,10 @@ def why_not_terms(full: Estimate, restricted: Estimate, designs: list[list[Array
     for i in range(len(full.problem.structure.items)):
         if reason := _why_not_item(full, restricted, emission, i):
             return reason
-    if not spans(*initial):
-        return "its initial covariates are not among those of the full model"
+    structures = [e.problem.structure for e in (full, restricted)]
+    for owner in ["initial", CLASS][: min(structures[1].k_classes, 2)]:
+        blocks = (own.bases["initial"].columns_of(owner) for own in structures)
+        if not spans(*(z[:, own] for z, own in zip(initial, blocks, strict=True))):
+            name = "membership" if owner == CLASS else owner
+            return f"its {name} covariates are not among those of the full model"
     return _why_not_moves(full, restricted, transition)

@@ -71,7 +71,7 @@ def _logits(estimate: Estimate, role: int) -> Array:
     out = np.zeros(estimate.parameters.real[role].shape, bool)
     for component in estimate.parameters.linear:
         for family, groups in component.families if component.role == ROLES[role] else []:
-            out[groups] = family.is_table & np.isnan(family.fixed)
+            out[groups, : family.fixed.shape[1]] = family.is_table & np.isnan(family.fixed)
     return out
 
 
@@ -89,11 +89,11 @@ def _has_odds(full: Estimate, restricted: Estimate, role: int, designs: list[Arr
     (z, own), free = designs, _logits(full, role)
     if not (free.any() and len(z)):
         return True
-    if full.parameters.k != restricted.parameters.k:
+    if full.parameters.chain != restricted.parameters.chain:
         narrow = restricted.parameters.components[role].fixed
         free = _logits(restricted, role).any(axis=1, keepdims=True) & np.ones(narrow.shape, bool)
     odds, possible = _log_odds(restricted, role, own, free)
-    if full.parameters.k != restricted.parameters.k:
+    if full.parameters.chain != restricted.parameters.chain:
         return spans(z, odds[possible].T)
     groups = np.flatnonzero(possible.any(axis=1)).tolist()
     return all(spans(_design_of(full, role, g, z), odds[g, possible[g]].T) for g in groups)
@@ -127,7 +127,7 @@ def _obeys(full: Estimate, restricted: Estimate, designs: list[list[Array]]) -> 
         role = ROLES.index(wide.role)
         narrow, (z, own), free = small.components[role], designs[role], _logits(full, role)
         differ = (free != _logits(restricted, role)) | ~np.isclose(
-            wide.fixed, narrow.fixed, 0, 0, True
+            big.components[role].fixed, narrow.fixed, 0, 0, True
         )
         if (groups := differ.any(axis=1) & free.any(axis=1)).any():
             coefficients, odds = wide.coefficients(x), _log_odds(restricted, role, own, free)[0]
@@ -149,7 +149,7 @@ def why_not_nested(full: Estimate, restricted: Estimate) -> str | None:
         return reason
     if big.stationary and not small.stationary and small.k_states > 1:
         return "only the full model starts from its stationary law"
-    same_states = big.k_states == small.k_states
+    same_states = big.chain == small.chain
     for i, role in enumerate(ROLES):
         wide, narrow = (e.parameters.components[i].fixed for e in (full, restricted))
         held = ~np.isnan(wide)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..components.base import Component
+from ..components.chain import Chain
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
+from ..families.base import CLASS
 from ..kernels.arrays import Array, Triple, triple
 from .estimate import Averages, Estimate, average
 from .means import scales, units
@@ -16,6 +18,7 @@ from .points import existing_design, read_points
 from .points import whitened as whitened
 from .uncertainty import Figures
 
+MEMBERSHIP = "membership"  # what tables call the part of the initial component that has the classes
 _UNDERFLOW = 1e-100  # the square of a gradient is lost not far below this
 
 
@@ -27,16 +30,25 @@ class Probabilities(NamedTuple):
     transition_probs: pd.DataFrame
 
 
-class WithMeans(Probabilities):
-    """The same for a model with numeric items. A spread is a standard deviation or an alpha."""
+class Laws(Probabilities):
+    """The same with further tables: the first two if an item is numeric, and the last if there are
+    classes. A spread is a standard deviation or an alpha."""
 
     emission_means: pd.DataFrame
     emission_spreads: pd.DataFrame
+    class_probs: pd.Series
 
 
 def state_index(k: int, name: str = "state") -> pd.Index:
     """The labels of the states."""
     return pd.RangeIndex(k, name=name)
+
+
+def chain_index(chain: Chain, name: str = "state") -> pd.Index:
+    """Those within each class, if there are classes."""
+    if not chain.has_classes:
+        return state_index(chain.k, name)
+    return pd.MultiIndex.from_product([range(chain.n_classes), range(chain.k)], names=[CLASS, name])
 
 
 def category_index(parameters: Parameters) -> pd.Index:
@@ -69,38 +81,41 @@ def numeric_table(parameters: Parameters, emission: Array, figure: int) -> pd.Da
     return pd.DataFrame(columns, state_index(k), copy=True).rename_axis(columns="item")
 
 
-def labelled(parameters: Parameters, laws: Triple[Array]) -> Probabilities:
+def labelled(parameters: Parameters, laws: Triple[Array]) -> Laws:
     """(groups, outcomes) tables as pandas objects."""
     k, emission = parameters.k, parameters.emission
     categorical = [not item.is_numeric for item in emission.items for _ in item.labels]
     probs = by_category(parameters, laws.emission)[:, categorical]
-    tables = (
+    chain, (shares, first) = parameters.chain, parameters.chain.split(laws.initial)
+    out = Laws(
         pd.DataFrame(probs, state_index(k), category_index(parameters)),
-        pd.Series(laws.initial[0], state_index(k), copy=True),
-        pd.DataFrame(laws.transition, state_index(k, "from"), state_index(k, "to"), copy=True),
+        pd.Series(first.ravel(), chain_index(chain), copy=True),
+        pd.DataFrame(laws.transition, chain_index(chain, "from"), state_index(k, "to"), copy=True),
     )
-    if not emission.has_numbers:
-        return Probabilities(*tables)
-    out = WithMeans(*tables)
-    out.emission_means = numeric_table(parameters, laws.emission, 0)
-    out.emission_spreads = numeric_table(parameters, laws.emission, 1)
+    if emission.has_numbers:
+        out.emission_means = numeric_table(parameters, laws.emission, 0)
+        out.emission_spreads = numeric_table(parameters, laws.emission, 1)
+    if chain.has_classes:
+        out.class_probs = pd.Series(shares, state_index(chain.n_classes, CLASS), copy=True)
     return out
 
 
 def cell_table(parameters: Parameters, roles: tuple[str, ...] = ROLES) -> pd.DataFrame:
     """What each probability, mean or spread is of, by name, in the order of `flatten`."""
-    items, k, rows = parameters.emission.items, parameters.k, {}
+    rows = {}
     for role in roles:
         for group, outcome in np.argwhere(parameters.real[ROLES.index(role)]).tolist():
-            row: tuple[Any, ...] = (role, None, group if role == "transition" else None, outcome)
-            if role == "emission":
-                item = items[group // k]
-                row = (role, item.name, group % k, item.labels[outcome])
-            rows[parameters.cell_name(role, group, outcome)] = row
-    columns = ["component", "item", "state", "outcome"]
-    return pd.DataFrame(
+            item, state = parameters.item_of(role, group)
+            row: tuple[Any, ...] = (role, item.name, state, item.labels[outcome], None)
+            if role != "emission":
+                row = (role, None, state if role == "transition" else None, outcome, item.of_class)
+                row = (MEMBERSHIP, *row[1:]) if item.name == CLASS else row
+            rows[item.cell_name(state, outcome)] = row
+    columns = ["component", "item", "state", "outcome", CLASS]
+    table = pd.DataFrame(
         list(rows.values()), pd.Index(list(rows), name="name"), columns, dtype=object
     )
+    return table if parameters.chain.has_classes else table.drop(columns=CLASS)
 
 
 def flatten(parameters: Parameters, laws: Triple[Array]) -> Array:
@@ -157,7 +172,11 @@ def probability_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame
         own = table(
             tuple(average(c, estimate.x, *z) if z else _nothing(estimate, c) for z, c in parts)
         )
-        own = own[own["component"].isin([role for role, z in designs.items() if z])].copy()
+        exists = [
+            np.full(real.sum(), z is not None)
+            for real, z in zip(estimate.parameters.real, designs.values(), strict=True)
+        ]
+        own = own[np.concatenate(exists)].copy()
         for name, value in point.items():
             own[f"{name}_at" if name in own.columns else name] = value
         tables.append(own)

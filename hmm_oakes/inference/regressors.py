@@ -21,11 +21,13 @@ def moved_cells(problem: Problem, role: str, name: str) -> Array:
     cells = parameters.real[ROLES.index(role)].copy()
     if component.has_numbers:
         cells[component.numeric, 1:] = False
-    if isinstance(recipe, JointDesign):
-        holds = [name in p.variables and not isinstance(p, OffsetDesign) for p in recipe.parts]
-        columns = np.repeat(holds, [len(part.names) for part in recipe.parts])
+    if component.predictors.basis.blocks:
+        parts = recipe.parts if isinstance(recipe, JointDesign) else [recipe]
+        holds = [name in p.variables and not isinstance(p, OffsetDesign) for p in parts]
+        columns = np.repeat(holds, [len(part.names) for part in parts])
         columns &= np.array(recipe.names) != INTERCEPT
-        cells[~component.predictors.used[:, :, columns].any(axis=(1, 2))] = False
+        moved = np.asarray(component.predictors.used[:, :, columns].any(axis=(1, 2)))
+        cells &= np.pad(moved, (0, len(cells) - len(moved)))[:, None]
     return cells
 
 

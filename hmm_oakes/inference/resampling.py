@@ -14,6 +14,7 @@ from ..estimation.simulator import Simulator
 from ..kernels.arrays import Array
 from ..messages import check_choice, warn
 from .estimate import Estimate
+from .survey import Units
 
 Draw = Callable[[np.random.Generator], Sample]
 
@@ -43,6 +44,22 @@ def _by_cluster(
     return sample.reweighted(np.bincount(pattern, drawn[cluster] * weight, len(sample.weight)))
 
 
+def _by_stratum(sample: Sample, pattern: Array, units: Units, rng: np.random.Generator) -> Sample:
+    """One unit fewer than each stratum has, weighted up (Rao and Wu, 1988). Drawing all of two
+    would show only half of their variance."""
+    drawn, order = np.empty(len(units.copies)), np.argsort(units.stratum, kind="stable")
+    members = np.split(order, np.cumsum(np.bincount(units.stratum))[:-1])
+    for own, n in zip(members, units.sizes.tolist(), strict=True):
+        drawn[own] = rng.multinomial(round(n) - 1, units.copies[own] / n) * n / (n - 1)
+    weights = (drawn[units.of_sequence] * units.weight)[units.active]
+    return sample.reweighted(np.bincount(pattern[units.active], weights, len(sample.weight)))
+
+
+def _stratified(estimate: Estimate, clusters: Array | None) -> Draw:
+    units = Units(estimate.problem, clusters, estimate.covariance.strata)
+    return partial(_by_stratum, *estimate.problem.patterns, units)
+
+
 def parametric_draw(estimate: Estimate) -> Draw:
     """Draws samples from the fitted model, with the data's covariates and missing responses."""
     return Simulated(Simulator(followed(estimate.problem), estimate.x))
@@ -54,6 +71,8 @@ def _sequence_draw(estimate: Estimate) -> Draw:
         raise ValueError("One series has no sequences to resample. Use kind='parametric'.")
     data, (sample, pattern) = problem.data, problem.patterns
     frequency, active = whole_frequencies(problem), pattern >= 0
+    if estimate.covariance.strata is not None:
+        return _stratified(estimate, None)
     if data.sampling is not None:
         return partial(
             _resampled, sample, pattern[active], frequency[active], data.sampling[active]
@@ -69,6 +88,8 @@ def _cluster_draw(estimate: Estimate) -> Draw:
             "kind='clusters' needs a clustered fit. Call it on "
             "res.get_robustcov_results('cluster', groups=...)."
         )
+    if estimate.covariance.strata is not None:
+        return _stratified(estimate, clusters)
     active, weight = pattern >= 0, estimate.problem.data.weight
     return partial(_by_cluster, sample, pattern[active], clusters[active], weight[active])
 
@@ -80,8 +101,9 @@ def choose_kind(estimate: Estimate, kind: str | None) -> str:
     """The kind of bootstrap, which by default follows the design of the sample."""
     facts, clustered = estimate.problem.facts, estimate.covariance.kind == "cluster"
     sampled = "sampling" in facts.weights and not facts.one_series
+    stratified = estimate.covariance.strata is not None
     if kind is None:
-        return "clusters" if clustered else "sequences" if sampled else "parametric"
+        return "clusters" if clustered else "sequences" if sampled or stratified else "parametric"
     check_choice("kind", kind, DRAWS)
     if clustered and kind != "clusters":
         warn(
@@ -95,4 +117,6 @@ def choose_kind(estimate: Estimate, kind: str | None) -> str:
             "wrong if the weights depend on the responses. Use kind='sequences'.",
             ValueWarning,
         )
+    elif stratified and kind == "parametric":
+        warn("kind='parametric' ignores the strata. Use kind='sequences'.", ValueWarning)
     return kind

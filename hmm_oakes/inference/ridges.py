@@ -61,7 +61,9 @@ def hidden_ridges(objective: Objective, at: Expectation) -> Array:
     tries = [min(draws * parameters.size, _MOST_STEPS) for draws in _DRAWS]
     for n_steps in (*tries[:-1], min(max(3 * len(sample.symbol), tries[-1]), _MOST_STEPS)):
         panel = _some_sequences(sample, sizes, n_steps, rng)
-        panel = simulate_panel(panel, parameters.probs(generic, panel.designs), rng)[0]
+        panel = simulate_panel(
+            panel, parameters.chain.probs(parameters.probs(generic, panel.designs)), rng
+        )[0]
         drawn = Likelihood(parameters, panel.sample())
         shares = _unspanned(objective, drawn, generic)[0]
         if not (n_flat := int((shares < _SPANNED).sum())):

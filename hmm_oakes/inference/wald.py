@@ -10,9 +10,11 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..components.parameters import Parameters
 from ..data.basis import INTERCEPT
+from ..families.base import CLASS
 from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, listing, warn
 from .estimate import Estimate
+from .probabilities import MEMBERSHIP
 from .uncertainty import BOUNDARY, UNIDENTIFIED
 
 
@@ -115,11 +117,12 @@ def wald_test_terms(
     """Test each term of each formula, over all the equations of its component that hold it."""
     parameters, recipes = estimate.parameters, estimate.problem.schema.recipes
     terms: dict[str, list[int]] = {}
-    for role, _, block, positions, *_ in parameters.equations:
+    for role, name, block, positions, *_ in parameters.equations:
+        title = MEMBERSHIP if role == "initial" and name.startswith(CLASS) else role
         for term, columns in recipes[role].terms.items() if role in recipes else []:
             own = [positions[j - block.start] for j in columns if block.start <= j < block.stop]
             if term != INTERCEPT and own:
-                known = terms.setdefault(f"{role}: {term}", [])
+                known = terms.setdefault(f"{title}: {term}", [])
                 known += [position for position in own if position not in known]
     chosen = {name: own for name, own in terms.items() if len(own) > 1 or not skip_single}
     for word in combine:

@@ -1,15 +1,17 @@
 """The E-step for a batch of parameters, in which sequences share the work on a common beginning.
 
 Sorted sequences are the leaves of a tree. The forward recursion walks down it and the backward one
-up again: the latter is linear, so the branches of a step simply add.
+up again: the latter is linear, so the branches of a step simply add. Classes walk it apart, so the
+work grows only in proportion to their number.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from ..limits import MAX_STATES
 from .arrays import Array, Lanes, Triple
-from .batch import BATCH, LEAST_ODDS, add, clear, get, put, same
-from .elementary import LOG_TWO, exponent, log, two_to
+from .batch import BATCH, FLOOR, LEAST_ODDS, add, clear, get, put, same
+from .elementary import LOG_TWO, exp, exponent, log, two_to
 from .forward import NEVER_ZERO, move_at, row_at
 from .jit import helper, kernel
 from .lanes import larger, scratch, smaller
@@ -21,6 +23,10 @@ _UNROLLED = 6
 _ANY, _HELD = (0,) * MAX_STATES, (0,) * (2 * BATCH)
 # Probabilities or expected counts, each (rows, groups, outcomes, lanes).
 Cells = Triple[Array]
+# A class's number, and how many there are.
+Block = tuple[int, int]
+# A class that is less likely than this, beside the best, has no weight: it may be impossible.
+_UNLIKELY = 2 * math.exp(FLOOR)
 
 
 def states_for(k_states: int) -> Lanes:
@@ -48,9 +54,10 @@ class Room(NamedTuple):
 
     table: Array  # (symbols, k, lanes) probability of an occasion's responses, up to a factor
     tally: Array  # expected counts in that shape
-    trace: Array  # (longest, k + 2, lanes) forward values, their rescaling, and its running total
-    back: Array  # (most shared, k, lanes) backward values that wait at shared steps
+    trace: Array  # (longest, classes, k + 2, lanes) forward values, their rescaling, and its total
+    back: Array  # (most shared, classes, k, lanes) backward values that wait at shared steps
     loglike: Array  # (lanes,)
+    classes: Array  # (classes, 2, lanes) a sequence's log-likelihood in each, and its last mass
 
 
 @helper
@@ -90,20 +97,28 @@ def _item_counts(tree: Tree, tally: Array, counts: Array, k: int) -> None:
 
 
 @helper
-def _descend(tree: Tree, probs: Cells, room: Room, sequence: int, k: int, held: Array) -> Any:
-    """Filter the steps that a sequence does not share. Returns its log-likelihood."""
+def _first(tree: Tree, initial: Array, sequence: int, group: int) -> int:
+    return int((tree.origin[sequence] * initial.shape[1] + group) * initial.shape[2])
+
+
+@helper
+def _descend(
+    tree: Tree, probs: Cells, room: Room, sequence: int, k: int, block: Block, held: Array
+) -> tuple[Any, Any]:
+    """Filter the steps that a sequence does not share. Returns its log-likelihood and last mass."""
     trace, start, shared = room.trace, tree.starts[sequence], tree.shared[sequence]
+    c, n = block
     before, after = 0, k  # two laws in `held`
     rescaling, powers, mass = same(1.0), same(0.0), same(NEVER_ZERO)
     if shared:
-        now = (shared - 1) * (k + 2)
+        now = ((shared - 1) * n + c) * (k + 2)
         rescaling, powers = get(trace, now + k), get(trace, now + k + 1)
         for v in range(k):
             put(held, before + v, get(trace, now + v))
             mass = mass + get(held, before + v)
     for depth in range(shared, tree.lengths[sequence]):
-        now, symbol = depth * (k + 2), row_at(tree.symbol, start + depth) * k
-        matrix, mass = move_at(tree.move, start + depth) * k * k, same(NEVER_ZERO)
+        now, symbol = (depth * n + c) * (k + 2), row_at(tree.symbol, start + depth) * k
+        matrix, mass = (move_at(tree.move, start + depth) * n + c) * k * k, same(NEVER_ZERO)
         if depth:
             for v in range(k):
                 value = get(held, before) * get(probs.transition, matrix + v)
@@ -113,8 +128,9 @@ def _descend(tree: Tree, probs: Cells, room: Room, sequence: int, k: int, held: 
                     )
                 put(held, after + v, value)
         else:
+            first = _first(tree, probs.initial, sequence, c + (n > 1))
             for v in range(k):
-                put(held, after + v, get(probs.initial, tree.origin[sequence] * k + v))
+                put(held, after + v, get(probs.initial, first + v))
         for v in range(k):
             value = get(held, after + v) * (get(room.table, symbol + v) * rescaling)
             put(held, before + v, value)
@@ -124,37 +140,45 @@ def _descend(tree: Tree, probs: Cells, room: Room, sequence: int, k: int, held: 
         rescaling, powers = two_to(power * -1.0), powers + power
         put(trace, now + k, rescaling)
         put(trace, now + k + 1, powers)
-    share = same(tree.weight[sequence]) / mass
-    for v in range(k):
-        put(held, v, share)
-    return log(mass * rescaling) + powers * LOG_TWO
+    return log(mass * rescaling) + powers * LOG_TWO, mass
 
 
 @helper
 def _ascend(
-    tree: Tree, probs: Cells, counts: Cells, room: Room, sequence: int, k: int, held: Array
+    tree: Tree,
+    probs: Cells,
+    counts: Cells,
+    room: Room,
+    sequence: int,
+    k: int,
+    block: Block,
+    share: Any,
+    held: Array,
 ) -> None:
     """Count the steps that the next sequence does not share.
 
-    The backward values are carried in ``held``. At a shared step they wait in ``room.back`` for
-    those of the other branches.
+    The backward values start at ``share`` and are carried in ``held``. At a shared step they wait
+    in ``room.back`` for those of the other branches.
     """
     trace, back, start, ahead = room.trace, room.back, tree.starts[sequence], k
-    stop = tree.shared[sequence + 1]
+    stop, (c, n) = tree.shared[sequence + 1], block
+    for v in range(k):
+        put(held, v, share)
     for depth in range(tree.lengths[sequence] - 1, stop - 1, -1):
-        now, symbol = depth * (k + 2), row_at(tree.symbol, start + depth) * k
+        now, symbol = (depth * n + c) * (k + 2), row_at(tree.symbol, start + depth) * k
         if depth < tree.shared[sequence]:
             for v in range(k):
-                put(held, v, get(held, v) + get(back, depth * k + v))
-                put(back, depth * k + v, same(0.0))
+                put(held, v, get(held, v) + get(back, (depth * n + c) * k + v))
+                put(back, (depth * n + c) * k + v, same(0.0))
         for v in range(k):
             put(held, v, smaller(get(held, v), _LARGEST))
             add(room.tally, symbol + v, get(trace, now + v) * get(held, v))
         if not depth:
+            first = _first(tree, counts.initial, sequence, c + (n > 1))
             for v in range(k):
-                add(counts.initial, tree.origin[sequence] * k + v, get(trace, v) * get(held, v))
+                add(counts.initial, first + v, get(trace, now + v) * get(held, v))
             break
-        before, matrix = now - k - 2, move_at(tree.move, start + depth) * k * k
+        before, matrix = now - n * (k + 2), (move_at(tree.move, start + depth) * n + c) * k * k
         rescaling = get(trace, before + k)
         for v in range(k):
             put(held, ahead + v, get(held, v) * get(room.table, symbol + v) * rescaling)
@@ -166,7 +190,18 @@ def _ascend(
                 future = future + term
             put(held, u, future)
     for v in range(k if stop else 0):
-        add(back, (stop - 1) * k + v, get(held, v))
+        add(back, ((stop - 1) * n + c) * k + v, get(held, v))
+
+
+@helper
+def _begin(tree: Tree, probs: Cells, counts: Cells, room: Room, k: int) -> Any:
+    """Clear the counts and make the table. Returns the log-likelihood that its scale holds."""
+    clear(counts.emission)
+    clear(counts.initial)
+    clear(counts.transition)
+    for at in range(len(tree.symbol_rows) * k):
+        put(room.tally, at, same(0.0))
+    return _symbol_table(tree, probs.emission, room.table, k) if len(probs.emission) else same(0.0)
 
 
 @kernel
@@ -175,18 +210,40 @@ def batch_e_step(states: Lanes, tree: Tree, probs: Cells, counts: Cells, room: R
 
     Without probabilities of the responses, it takes the table in ``room`` and leaves the tally.
     """
-    k = len(states) if len(states) < len(_ANY) else probs.initial.shape[2]
-    clear(counts.emission)
-    clear(counts.initial)
-    clear(counts.transition)
-    for at in range(len(tree.symbol_rows) * k):
-        put(room.tally, at, same(0.0))
-    loglike, held = same(0.0), scratch(states, _HELD)
-    if len(probs.emission):
-        loglike = _symbol_table(tree, probs.emission, room.table, k)
+    k = len(states) if len(states) < len(_ANY) else probs.transition.shape[2]
+    loglike, held = _begin(tree, probs, counts, room, k), scratch(states, _HELD)
     for sequence in range(len(tree.weight)):
-        loglike = loglike + _descend(tree, probs, room, sequence, k, held) * tree.weight[sequence]
-        _ascend(tree, probs, counts, room, sequence, k, held)
+        own, mass = _descend(tree, probs, room, sequence, k, (0, 1), held)
+        loglike, share = loglike + own * tree.weight[sequence], same(tree.weight[sequence]) / mass
+        _ascend(tree, probs, counts, room, sequence, k, (0, 1), share, held)
+    if len(probs.emission):
+        _item_counts(tree, room.tally, counts.emission, k)
+    put(room.loglike, 0, loglike)
+
+
+@kernel
+def class_e_step(states: Lanes, tree: Tree, probs: Cells, counts: Cells, room: Room) -> None:
+    """The same for a model with classes, whose tables `Chain` describes."""
+    k = len(states) if len(states) < len(_ANY) else probs.transition.shape[2]
+    loglike, held = _begin(tree, probs, counts, room, k), scratch(states, _HELD)
+    found, n = room.classes, len(room.classes)
+    for sequence in range(len(tree.weight)):
+        shares, top, whole = _first(tree, probs.initial, sequence, 0), same(-1e300), same(0.0)
+        for c in range(n):
+            own, mass = _descend(tree, probs, room, sequence, k, (c, n), held)
+            own = own + log(get(probs.initial, shares + c) + NEVER_ZERO)
+            put(found, 2 * c, own)
+            put(found, 2 * c + 1, mass)
+            top = larger(top, own)
+        for c in range(n):
+            put(found, 2 * c, larger(exp(get(found, 2 * c) - top, FLOOR) - _UNLIKELY, 0.0))
+            whole = whole + get(found, 2 * c)
+        loglike = loglike + (top + log(whole)) * tree.weight[sequence]
+        for c in range(n):
+            weight = get(found, 2 * c) * tree.weight[sequence] / whole
+            add(counts.initial, shares + c, weight)
+            share = weight / get(found, 2 * c + 1)
+            _ascend(tree, probs, counts, room, sequence, k, (c, n), share, held)
     if len(probs.emission):
         _item_counts(tree, room.tally, counts.emission, k)
     put(room.loglike, 0, loglike)

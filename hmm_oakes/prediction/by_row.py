@@ -44,10 +44,20 @@ def states_on_rows(problem: Problem, paths: Array, columns: pd.Index) -> pd.Data
 
 
 def decoded_steps(problem: Problem, x: Array, method: str) -> Array:
-    """The most probable path, or state at each step."""
+    """The most probable path, together with its class; or the state at each step."""
     check_choice("method", method, ["viterbi", "posterior"])
-    run = Filter(problem, x)
-    return np.asarray(run.best_path() if method == "viterbi" else run.smoothed().argmax(axis=1))
+    run, chain = Filter(problem, x), problem.parameters.chain
+    if method == "viterbi":
+        return run.best_path() % chain.k
+    return np.asarray(chain.states(run.smoothed()).argmax(axis=1))
+
+
+def posterior_classes(problem: Problem, x: Array) -> pd.DataFrame:
+    """The law of each sequence's class given its responses, NaN if its covariates are unknown."""
+    chain, grid = problem.parameters.chain, problem.data.grid
+    laws = chain.classes(Filter(problem, x).smoothed()[grid.offsets[:-1]])
+    laws[~known_steps(problem.data)[grid.offsets[:-1]]] = np.nan
+    return pd.DataFrame(laws, grid.ids, pd.RangeIndex(chain.n_classes, name="class"))
 
 
 def decoded(problem: Problem, x: Array, method: str) -> pd.Series:

@@ -109,7 +109,11 @@ def _fed_pairs(
 
 def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
     """Counts of each categorical item's pairs ``lag`` steps apart, against those implied."""
-    lag, problem, k = check_count("lag", lag), followed(estimate.problem), estimate.parameters.k
+    lag, problem, k = (
+        check_count("lag", lag),
+        followed(estimate.problem),
+        estimate.parameters.chain.size,
+    )
     panel, grid, structure = problem.panel, problem.data.grid, problem.structure
     if not any(structure.categories):
         raise ValueError(
@@ -120,7 +124,7 @@ def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
     starts = np.flatnonzero(((grid.positions() >= lag) & Ends(panel).inside)[lag:])
     if not len(starts):
         raise ValueError(f"No sequence has two occasions {lag} steps apart.")
-    tables, n_paths = {}, 0
+    tables, n_paths, probs = {}, 0, structure.chain.probs(run.probs)
     for item in np.flatnonzero(panel.n_categories).tolist():
         name, labels = structure.items[item], structure.categories[item]
         codes = panel.codes[:, item]
@@ -131,14 +135,12 @@ def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
             n_paths += drawn
         else:
             first, second = (
-                _item_laws(panel, run.probs.emission, item, k, at) for at in (steps, steps + lag)
+                _item_laws(panel, probs.emission, item, k, at) for at in (steps, steps + lag)
             )
             joint = (
                 first.transpose(0, 2, 1) * (run.predicted[steps] * weights[steps, None])[:, None, :]
             )
-            expected = np.einsum(
-                "nau,nub->ab", _carried(panel, run.probs, joint, steps, lag), second
-            )
+            expected = np.einsum("nau,nub->ab", _carried(panel, probs, joint, steps, lag), second)
         observed = np.zeros(expected.shape)
         np.add.at(observed, (codes[steps], codes[steps + lag]), weights[steps])
         index = pd.MultiIndex.from_product([labels, labels], names=["earlier", "later"])

@@ -1,4 +1,4 @@
-"""Predictions for which no response is given: by period, and beyond the data."""
+"""Predictions beyond the data."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +9,8 @@ import pandas as pd
 from ..estimation.branches import Branches
 from ..estimation.ends import Ends
 from ..estimation.filtering import Filter
-from ..estimation.follow_up import followed
-from ..estimation.marginal import state_laws
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
-from ..inference.probabilities import state_index
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_choice, check_count
@@ -36,32 +33,11 @@ _FEWEST_PATHS = 500
 EXACT, SIMULATED, SIMULATED_LIMITS = "exact", "simulated", "simulated limits"
 
 
-def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
-    """The model's share of each state among the sequences followed in each period."""
-    own, k = estimate.problem, estimate.parameters.k
-    # Sequences that start together and have no covariates share one law, whichever are counted.
-    starts = own.data.grid.first_tick
-    alike = not own.structure.has_covariates and (starts is None or np.ptp(starts) == 0)
-    problem = followed(own, quiet=bool(alike))
-    period, labels = problem.data.grid.periods()
-    weights = problem.data.grid.spread(problem.data.weight) * Ends(problem.panel).inside
-    totals, marginal = np.bincount(period, weights), state_laws(problem, estimate.x)
-
-    def shares(x: Array) -> Array:
-        sums = np.column_stack([np.bincount(period, law * weights) for law in marginal.states(x).T])
-        return sums[totals > 0] / totals[totals > 0, None]
-
-    figures = estimate.uncertainty.numerical(shares, estimate.x, "logit")
-    table = figures.table(product_index(labels[totals > 0], state_index(k)), alpha)
-    table = table.assign(method=SIMULATED) if marginal.n_paths else table
-    return table.assign(n_sequences=totals[totals > 0].repeat(k))
-
-
 def _along_chain(
     problem: Problem, given: dict[str, Given], at: Occasions, responses: bool
 ) -> Callable[[Array], Mixture]:
     """The laws ahead, where none depends on a response that is yet to come."""
-    (emission, _, transition), k = problem.parameters.components, problem.parameters.k
+    emission, k = problem.parameters.emission, problem.parameters.chain.size
     last, size = problem.data.grid.offsets[1:] - 1, len(at.ahead)
     bridged, z_move = future_moves(problem, given["transition"], at)
     z_emit = future_responses(problem, given["emission"], at) if responses else None
@@ -69,7 +45,7 @@ def _along_chain(
 
     def mixture(x: Array) -> Mixture:
         law, laws = Filter(bridged, x).filtered(last), np.empty((len(last), steps, k))
-        moves = np.broadcast_to(transition.probs(x, z_move), (k, k, size))
+        moves = np.broadcast_to(problem.parameters.moves(x, z_move), (k, k, size))
         for step in range(steps):
             law = laws[:, step] = np.einsum("nu,uvn->nv", law, moves[:, :, step::steps])
         table = np.zeros((0, 0, 1)) if z_emit is None else emission.probs(x, z_emit)

@@ -45,7 +45,7 @@ def linear_means(
 ) -> Callable[[Array, Array], Array] | None:
     """The states' law and the items' means by occasion, as a function of the parameters and the
     law at the start; or None if the model is not of this kind."""
-    structure, (emission, _, transition) = problem.structure, problem.parameters.components
+    structure, parameters, chain = problem.structure, problem.parameters, problem.parameters.chain
     if fed_lags(problem.schema, ("transition",)) or not all(
         own.is_linear for own in structure.kinds
     ):
@@ -53,14 +53,15 @@ def linear_means(
     centre, unit = np.array([structure.scales[item][:2] for item in structure.items]).T
     if (z := _probes(problem, course, branches, centre, unit)) is None:
         return None
-    k, n_items, spans = structure.k_states, len(centre), np.diff(course.offsets)
+    k, n_items, spans = chain.size, len(centre), np.diff(course.offsets)
     z_move = branches.z["transition"][np.unique(branches.occasion, return_index=True)[1]]
 
     def expected(x: Array, start: Array) -> Array:
-        means = emission.probs(x, z.reshape(-1, z.shape[2]))[:, 0].reshape(n_items, k, len(z), -1)
+        means = chain.responses(parameters.emission.probs(x, z.reshape(-1, z.shape[2]))[:, 0])
+        means = means.reshape(n_items, k, len(z), -1)
         means = (means.transpose(3, 1, 2, 0) - centre) / unit  # (occasions, states, probes, items)
         means[:, :, 1:] -= means[:, :, :1]
-        moves, out = transition.probs(x, z_move), np.empty((len(means), k + n_items))
+        moves, out = parameters.moves(x, z_move), np.empty((len(means), chain.k + n_items))
         moments = np.zeros((len(start), k, len(z)))  # of 1 and of each lag, with each state
         moments[:, :, 0] = start
         for position in range(spans.max()):
@@ -68,7 +69,7 @@ def linear_means(
             at = course.offsets[runs] + position
             now = np.einsum("nuj,uvn->nvj", moments[runs], moves[:, :, at])
             y = np.einsum("nuj,nuji->nui", now, means[at])
-            out[at] = np.hstack([now[:, :, 0], centre + unit * y.sum(axis=1)])
+            out[at] = np.hstack([chain.states(now[:, :, 0]), centre + unit * y.sum(axis=1)])
             moments[runs] = np.concatenate([now[:, :, :1], y, now[:, :, 1:-n_items]], axis=2)
         return out
 

@@ -42,7 +42,8 @@ def one_step(problem: Problem, which: str) -> tuple[Callable[[Array], Array], pd
     check_choice("which", which, ["response", "state"])
     on_rows = _on_rows(problem, which)
     if which == "state":
-        return lambda x: on_rows(Filter(problem, x).predicted), state_index(problem.parameters.k)
+        chain = problem.parameters.chain
+        return lambda x: on_rows(chain.states(Filter(problem, x).predicted)), state_index(chain.k)
     return lambda x: on_rows(_mixture(problem, x).expected()), response_index(problem.structure)
 
 

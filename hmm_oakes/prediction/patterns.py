@@ -42,15 +42,18 @@ def count_cells(parameters: Parameters, sample: Sample, sequences: Array) -> Arr
     ).any():  # any path can then give any pattern
         logs = np.add.reduceat((answered @ np.log(sizes))[sample.symbol], sample.offsets[:-1])
         return np.asarray(np.exp(logs[sequences].clip(max=np.log(_MOST))).round())
-    emits = ((emission.fixed != 0) & parameters.real.emission).reshape(len(sizes), parameters.k, -1)
-    starts = initial.fixed[0] != 0
+    chain, moves = parameters.chain, parameters.chain.moves(transition.fixed != 0) > 0
+    emits = chain.responses((emission.fixed != 0) & parameters.real.emission)
+    emits, starts = emits.reshape(len(sizes), chain.size, -1), chain.start(initial.fixed != 0)[0]
     if structure.stationary:
-        starts = initial.probs(np.zeros(parameters.size), np.ones((1, 1)))[0, :, 0] > _ROUNDING
+        starts = (
+            parameters.start(np.zeros(parameters.size), sample.designs.initial[:1])[0] > _ROUNDING
+        )
     known: dict[bytes, float] = {}
     cells = np.empty(len(sequences))
     for i, sequence in enumerate(sequences):
         own = answered[sample.symbol[sample.offsets[sequence] : sample.offsets[sequence + 1]]]
         if (key := own.tobytes()) not in known:
-            known[key] = _possible(own, emits, starts, transition.fixed != 0)
+            known[key] = _possible(own, emits, starts, moves)
         cells[i] = known[key]
     return cells

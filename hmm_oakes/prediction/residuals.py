@@ -44,7 +44,8 @@ def _masses(problem: Problem, x: Array) -> Array:
     """The probability below each response, at it and above it: (3, steps, items), and NaN where it
     is missing. A numeric item has their logarithms, and a categorical one only the first two."""
     panel, structure, run = problem.panel, problem.structure, Filter(problem, x)
-    states, out = run.predicted.copy(), np.full((3, *panel.codes.shape), np.nan)
+    states = structure.chain.states(run.predicted).copy()
+    out = np.full((3, *panel.codes.shape), np.nan)
     for item, codes in enumerate(panel.codes.T):
         steps = np.flatnonzero(codes >= 0)
         mixture = Mixture(structure, states[steps], run.probs.emission, panel.emission_rows[steps])

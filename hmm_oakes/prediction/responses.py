@@ -71,6 +71,9 @@ class Mixture:
     rows: Array  # (nodes,)
     owner: Array | None = None  # each node's occasion
 
+    def __post_init__(self) -> None:
+        self.weights = self.structure.chain.states(self.weights)
+
     def total(self, by_node: Array) -> Array:
         """Sums by occasion."""
         return by_node if self.owner is None else summed(self.owner, by_node, 0)

@@ -49,14 +49,11 @@ def _check_rows(own: Problem, longer: Problem) -> None:
 
 def _history(problem: Problem) -> tuple[Array, Array]:
     """The rows before the sequences' starts: their (row, sequence, position), and their responses
-    with no state."""
-    if (history := problem.data.history) is None:
-        raise ValueError(
-            "The draws go on from the responses before each sequence's start, which this saved "
-            "model lacks. Use apply() on the data first."
-        )
+    with no state or class."""
+    history = problem.data.history
+    assert history is not None
     return history[:, :3].astype(np.int64), np.pad(
-        history[:, 3:], ((0, 0), (0, 1)), constant_values=np.nan
+        history[:, 3:], ((0, 0), (0, 2)), constant_values=np.nan
     )
 
 
@@ -90,8 +87,8 @@ def with_labels(codes: Array, labels: list[Any]) -> Any:
 
 def _as_wide(
     table: Array, labels: list[list[Any]], items: list[str], outer: pd.Index, layout: Layout | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Codes of the items and the state, sequence by sequence, under the columns of ``layout``."""
+) -> tuple[pd.DataFrame, ...]:
+    """Codes of the items, state and class, by sequence, under the columns of ``layout``."""
     cube = table.reshape(len(outer), -1, len(labels))
     times = pd.RangeIndex(cube.shape[1]) if layout is None or layout.inner is None else layout.inner
 
@@ -99,12 +96,12 @@ def _as_wide(
         own = {i: with_labels(cube[:, t, j], labels[j]) for i, (j, t) in enumerate(cells)}
         return pd.DataFrame(own, index=outer).set_axis(columns, axis=1)
 
-    states = frame([(-1, t) for t in range(len(times))], times)
+    hidden = [frame([(j, t) for t in range(len(times))], times) for j in (-2, -1)]
     if layout is not None and layout.columns is not None:
-        return frame(layout.cells, layout.columns), states
+        return frame(layout.cells, layout.columns), *hidden
     if len(items) > 1:
         times = pd.MultiIndex.from_product([items, times], names=["item", "time"])
-    return frame(np.ndindex(len(items), cube.shape[1]), times), states
+    return frame(np.ndindex(len(items), cube.shape[1]), times), *hidden
 
 
 def simulate(
@@ -113,8 +110,8 @@ def simulate(
     n_sequences: int | None,
     n_periods: int | None,
     rng: np.random.Generator,
-) -> tuple[Any, Any]:
-    """Responses and states, in the layout of the model's data."""
+) -> tuple[Any, ...]:
+    """Responses, states and classes, in the layout of the model's data."""
     facts, structure = problem.facts, problem.structure
     resized = n_sequences is not None or n_periods is not None
     if resized:
@@ -129,7 +126,10 @@ def simulate(
         if "frequency" not in facts.weights:
             _check_rows(own, problem)
     panel, states = simulator.draw(rng)
-    table, spans = np.column_stack([responses_of(panel), states]), np.diff(panel.offsets)
+    table, spans = (
+        np.column_stack([responses_of(panel), *np.divmod(states, structure.k_states)[::-1]]),
+        np.diff(panel.offsets),
+    )
     sequence, times = np.repeat(np.arange(len(spans)), spans), run_steps(0 * spans, spans)
     index = pd.MultiIndex.from_arrays([sequence, times], names=["sequence", "time"])
     layout = None
@@ -138,7 +138,7 @@ def simulate(
     else:
         grid, layout = problem.data.grid, problem.data.grid.layout
         steps = run_steps(grid.offsets[sequence_copies(problem)], spans)
-        table[~known_steps(problem.data)[steps], -1] = np.nan
+        table[~known_steps(problem.data)[steps], -2:] = np.nan
         if "frequency" not in facts.weights:
             table, index = grid.to_rows(table), layout.index
             if grid.skipped:
@@ -150,14 +150,17 @@ def simulate(
             rows = grid.row_of_step()[: spans[0]]
             order = np.flatnonzero(rows >= 0)[np.argsort(rows[rows >= 0])]
             table = table[(panel.offsets[:-1, None] + order).ravel()]
-    labels = [*structure.categories, list(range(structure.k_states))]
+    labels = [
+        *structure.categories,
+        *(list(range(n)) for n in (structure.k_states, structure.k_classes)),
+    ]
     if facts.layout == "wide":
         repeated = "frequency" in facts.weights
         outer = pd.RangeIndex(len(spans)) if layout is None or repeated else layout.outer
         return _as_wide(table, labels, structure.items, outer, layout)
-    names = [*structure.items, "state"]
+    names = [*structure.items, "state", "class"]
     out = [
         pd.Series(with_labels(table[:, j], labels[j]), index, name=names[j])
         for j in range(len(names))
     ]
-    return (out[0] if len(out) == 2 else pd.concat(out[:-1], axis=1)), out[-1]
+    return (out[0] if len(out) == 3 else pd.concat(out[:-2], axis=1)), *out[-2:]

@@ -1,4 +1,4 @@
-"""Several designs side by side: one for each item or move, and the offsets."""
+"""Several designs side by side: one for each item or move, the offsets, and the classes'."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.basis import INTERCEPT, Basis, find_basis, side_by_side
+from ..families.base import CLASS
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
 from .covariates import ArrayDesign, FormulaInput
@@ -164,7 +165,7 @@ def learn_recipe(
         owners[OTHERS] = [*names, [INTERCEPT]].index([INTERCEPT])
         if owners[OTHERS] == len(learnt):
             learnt.append(_learn_part(component, [], used, 1))
-    if len(learnt) == 1:
+    if len(learnt) == 1 and not (component == "initial" and CLASS in owners):
         return learnt[0]
     recipe = JointDesign([part for part, _, _ in learnt], owners)
     kind, first = distinct_rows(np.column_stack([own for _, _, own in learnt]).astype(np.int32))

@@ -12,9 +12,12 @@ from .dataset import Dataset, Schema
 from .door import as_frame, plain
 from .frames import KEYS, read_frame
 from .headers import one_wave, read_header
+from .membership import MEMBERSHIP
 from .offsets import OFFSETS
 from .reader import read_data
 from .spacing import UnsuitedClock
+
+_EXOGS = ARGUMENTS | {"membership": MEMBERSHIP}
 
 
 def _is_long(schema: Schema, data: Any) -> bool:
@@ -27,7 +30,7 @@ def _is_long(schema: Schema, data: Any) -> bool:
 
 
 def _read_arrays(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
-    covariates = {role: arguments.pop(name, None) for role, name in ARGUMENTS.items()}
+    covariates = {role: arguments.pop(name, None) for role, name in _EXOGS.items()}
     arguments |= {"long": _is_long(schema, data), "missing": schema.missing}
     try:
         return read_data(data, covariates, like=schema, **arguments)[1]
@@ -39,7 +42,7 @@ def _read_arrays(schema: Schema, layout: str, data: Any, arguments: dict[str, An
 
 
 def _read(schema: Schema, layout: str, data: Any, arguments: dict[str, Any]) -> Dataset:
-    allowed = [*KEYS, "missing_values", *(ARGUMENTS.values() if schema.formula is None else [])]
+    allowed = [*KEYS, "missing_values", *(_EXOGS.values() if schema.formula is None else [])]
     allowed += OFFSETS if not all(schema.categories) else []
     if unknown := [name for name in arguments if name not in allowed]:
         raise TypeError(f"New data for this model take {listing(allowed)}, not {listing(unknown)}.")

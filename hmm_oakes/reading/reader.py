@@ -18,6 +18,7 @@ from .history import History, LagInput
 from .items import code_responses, declared_labels, match_items, rows_to_keep
 from .joint import JointDesign, JointInput, Recipe, basis_of
 from .layout import Responses
+from .membership import MEMBERSHIP, has_own_part, with_membership
 from .missing_codes import check_declared, read_missing_values
 from .numeric import MEASURES, NUMERIC, check_variation
 from .offsets import add_offsets, supply_offsets
@@ -46,8 +47,13 @@ def _sources(
     sources, everybody = {}, dict.fromkeys(responses.items, 0)
     for component in ROLES:
         name, source = ARGUMENTS[component], plain(covariates.get(component), index)
+        own, classes = known.get(component), plain(covariates.get("membership"), index)
+        by_class = has_own_part(own) or (classes is not None and like is None)
+        if component == "initial" and by_class and not isinstance(source, JointInput):
+            source = with_membership({name: source, MEMBERSHIP: classes}, own, responses, index)
+        elif component == "initial" and classes is not None:
+            raise ValueError(f"The model has no {MEMBERSHIP}; so must new data.")
         if not isinstance(source, JointInput):
-            own = known.get(component)
             own = own.exog if isinstance(own, JointDesign) else own
             if like is not None and (source is None) != (own is None):
                 raise ValueError(

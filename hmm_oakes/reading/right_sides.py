@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from ..families.base import CLASS
 from ..messages import show
 from .covariates import FormulaInput
 from .dataset import Schema
@@ -111,9 +112,10 @@ def _role_input(
     parts: dict[tuple, Any] = {}
     owners, variables = {}, list[str]()
     for owner, text in by_owner.items():
-        terms = parse(role, text)
+        argument = "membership" if (role, owner) == ("initial", CLASS) else role
+        terms = parse(argument, text)
         if role != "emission" and terms.lhs_termlist:
-            raise ValueError(f"{role}={text!r} must have nothing on the left of '~'.")
+            raise ValueError(f"{argument}={text!r} must have nothing on the left of '~'.")
         key = tuple(terms.rhs_termlist)
         if key == (patsy.INTERCEPT,):
             parts[key] = []
@@ -144,6 +146,8 @@ def read_right_sides(
     for role, own in formulas.items():
         if role == "transition" and isinstance(own, Mapping):
             by_role[role] = read_moves(own) | {OTHERS: "~ 1"}
+        elif role == "membership" and own is not None:
+            by_role["initial"] = {CLASS: own} | by_role.get("initial", {OTHERS: "~ 1"})
         elif own is not None:
             by_role[role] = {OTHERS: own}
     for role, by_owner in by_role.items():

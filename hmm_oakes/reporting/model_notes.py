@@ -33,6 +33,11 @@ def model_notes(problem: Problem) -> list[str]:
     spreads = any(own.shares_spread and own.labels[1:] for own in problem.parameters.emission.items)
     if structure.k_states > 1 and (spreads or any(structure.shared.values())):
         notes.append("A slope or spread with no state in its name is shared by all states.")
+    if structure.k_classes > 1:
+        notes.append(
+            "A sequence stays in one class. The class parameters are logits against class 0, and "
+            "c0, c1, ... mark each class's own initial law and transitions."
+        )
     offsets: dict[str, list[str]] = {}
     for item, part in offset_parts(problem).items():
         offsets.setdefault(part.names[0], []).append(item)

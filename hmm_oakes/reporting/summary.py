@@ -6,6 +6,7 @@ import numpy as np
 
 from ..inference.derived import family_table
 from ..inference.uncertainty import BOUNDARY, FIXED
+from ..messages import listing
 from .data_notes import data_notes, layout_name
 from .model_notes import model_notes
 from .tables import Summary, Table, count, limit_names, number, resolved, z_table
@@ -17,7 +18,11 @@ def _head(res: Any, yname: str | None, title: str | None) -> Table:
     left = {
         "Dep. Variable:": yname or res.model.endog_names,
         "Layout:": layout_name(facts),
-        "States:": str(res.k_states),
+        **(
+            {"States, classes:": f"{res.k_states}, {res.k_classes}"}
+            if res.k_classes > 1
+            else {"States:": str(res.k_states)}
+        ),
         "Method:": "EM + Newton" if method == "em" else method,
         "Converged:": str(res.converged),
         "Starts at best:": f"{retvals['n_starts_at_best']} of {retvals['n_starts']}",
@@ -66,6 +71,12 @@ def _notes(res: Any) -> list[str]:
         *model_notes(problem),
         f"Standard errors are from {estimate.covariance.description}.",
     ]
+    if (first := estimate.first_step) is not None:
+        notes.append(
+            f"Two steps: the parameters of {listing(first.items, 12)} are held at those of an "
+            "earlier fit, so the likelihood is below its maximum. "
+            + first.explain(estimate.covariance)
+        )
     numeric = problem.structure.has_numbers  # the notes on its families then say it all
     conditional = [
         (not res.converged, "The fit did not converge: these are not maximum-likelihood figures."),

@@ -32,7 +32,7 @@ class EstimatesMixin(Holder, GenericLikelihoodModelResults):
         self.params = self._by_name(estimate.params.copy())
         self.identification, self.converged = estimate.identification, bool(estimate.converged)
         self.k_states, self.k_params = model.k_states, estimate.identification.k_params
-        self.nobs, self.n_sequences = model.nobs, model.n_sequences
+        self.k_classes, self.nobs, self.n_sequences = model.k_classes, model.nobs, model.n_sequences
         self.df_model, self.df_resid = self.k_params, self.nobs - self.k_params
         self.k_constr, self.k_constant, self.scale = model.k_params - self.k_params, 0, 1.0
         choice = estimate.covariance

@@ -18,6 +18,7 @@ class Holder:
 
     model: "HiddenMarkovCategorical"
     k_states: int
+    k_classes: int
     use_t: bool
     mle_retvals: dict[str, Any]
     mle_settings: dict[str, Any]

@@ -8,10 +8,17 @@ import pandas as pd
 
 from ..inference import derived, likelihood_ratio, margins, numerical, probabilities, profile
 from ..inference.bootstrap import BootstrapResults, bootstrap
+from ..kernels.arrays import Array
 from ..messages import as_generator, check_choice, check_count
-from ..prediction import forecast
+from ..prediction import shares
 from ..reporting.effects import MarginalEffects
 from .holder import Holder, Results
+
+
+def _order(name: str, order: Any, n: int) -> Array:
+    if order is not None and (np.ndim(order) != 1 or sorted(order) != list(range(n))):
+        raise ValueError(f"{name} must hold each of 0 to {n - 1} once, not {order}.")
+    return np.arange(n) if order is None else np.array(order, int)
 
 
 class InferenceMixin(Holder):
@@ -72,8 +79,9 @@ class InferenceMixin(Holder):
         """Any smooth function of the probabilities, with its error and Wald interval.
 
         ``func`` is given an object with ``emission_probs``, ``initial_probs`` and
-        ``transition_probs``, and for numeric items ``emission_means`` and ``emission_spreads``. It
-        returns a number, array, dict or pandas object. ``at`` is one point, as in `probabilities`.
+        ``transition_probs``; for numeric items ``emission_means`` and ``emission_spreads``; and
+        for classes ``class_probs``. It returns a number, array, dict or pandas object. ``at`` is
+        one point, as in `probabilities`.
         """
         return derived.delta_method(self._estimate, func, at, alpha)
 
@@ -92,7 +100,7 @@ class InferenceMixin(Holder):
     def state_shares(self, alpha: float = 0.05) -> pd.DataFrame:
         """The model's share in each state among the sequences followed in each period, whose
         weighted number is ``n_sequences``."""
-        return forecast.state_shares(self._estimate, alpha)
+        return shares.state_shares(self._estimate, alpha)
 
     def maxima(self) -> pd.DataFrame:
         """The distinct maxima that the search met, up to 20, from the highest down.
@@ -110,15 +118,18 @@ class InferenceMixin(Holder):
         self._estimate.check_regular("maxima()")
         return self._estimate.maxima.table(self.model.param_names)
 
-    def relabel(self: Results, order: Any) -> Results:
-        """The same fit with its states renumbered: new state ``i`` is old state ``order[i]``."""
-        if np.ndim(order) != 1 or sorted(order) != list(range(self.k_states)):
-            raise ValueError(f"order must hold each of 0 to {self.k_states - 1} once, not {order}.")
-        return self._like(self._estimate.relabelled(np.array(order, int)))
+    def relabel(self: Results, order: Any = None, classes: Any = None) -> Results:
+        """The same fit with its states renumbered: new state ``i`` is old state ``order[i]``.
+
+        ``classes`` does the same for those.
+        """
+        orders = _order("order", order, self.k_states), _order("classes", classes, self.k_classes)
+        return self._like(self._estimate.relabelled(*orders))
 
     def compare_hessians(self) -> numerical.HessianComparison:
         """Set the exact Hessian beside ``approx_hess`` of the likelihood and ``approx_fprime`` of
         the score."""
+        self._estimate.check_one_step("compare_hessians")
         model = self.model
         return numerical.compare_hessians(self._estimate, model.loglike, model.score, model.hessian)
 
@@ -139,7 +150,7 @@ class InferenceMixin(Holder):
         kind : {"parametric", "sequences", "clusters"}, optional
             Draw from the fitted model, keeping covariates and missing responses, or resample
             whole sequences or whole clusters. The default is ``"clusters"`` for a clustered fit,
-            ``"sequences"`` under sampling weights, and otherwise ``"parametric"``.
+            ``"sequences"`` under sampling weights or strata, and otherwise ``"parametric"``.
         rng, n_jobs, disp
             As in ``fit``.
         """

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..estimation.filtering import Filter
 from ..inference.likelihood_ratio import LikelihoodTest
+from ..inference.means import check_classes
 from ..inference.probabilities import state_index
 from ..messages import as_generator, check_count
 from ..prediction import by_row, checks, deviance, forecast, one_step, residuals
@@ -19,6 +20,7 @@ class PredictionMixin(Holder):
         return Filter(self._estimate.problem, self._estimate.x)
 
     def _by_state(self, laws: Any) -> pd.DataFrame:
+        laws = self._estimate.parameters.chain.states(laws)
         return by_row.on_rows(self._estimate.problem, laws, state_index(self.k_states))
 
     @property
@@ -36,10 +38,17 @@ class PredictionMixin(Holder):
         """The law of the state at each occasion, given all of its sequence's responses."""
         return self._by_state(self._filter().smoothed())
 
+    @property
+    def posterior_class_probs(self) -> pd.DataFrame:
+        """The law of each sequence's class, given its responses and covariates."""
+        check_classes(self._estimate.parameters, "posterior_class_probs")
+        return by_row.posterior_classes(self._estimate.problem, self._estimate.x)
+
     def decode(self, method: str = "viterbi") -> pd.Series:
         """The most probable path (``"viterbi"``), or state at each occasion (``"posterior"``).
 
-        Rows after a sequence's last response change nothing before them.
+        Rows after a sequence's last response change nothing before them. With classes, the path is
+        that of the most probable pair of a class and a path.
         """
         return by_row.decoded(self._estimate.problem, self._estimate.x, method)
 
@@ -47,7 +56,7 @@ class PredictionMixin(Holder):
         """Paths of states drawn from their posterior, one in each column."""
         paths = self._filter().draw_paths(check_count("n_draws", n_draws), as_generator(rng))
         return by_row.states_on_rows(
-            self._estimate.problem, paths, pd.RangeIndex(n_draws, name="draw")
+            self._estimate.problem, paths % self.k_states, pd.RangeIndex(n_draws, name="draw")
         )
 
     def apply(self: Results, data: Any, **kwargs: Any) -> Results:
@@ -136,10 +145,11 @@ class PredictionMixin(Holder):
         n_periods: int | None = None,
         rng: Any = None,
         return_states: bool = False,
+        return_classes: bool = False,
     ) -> Any:
         """The model's ``simulate``, at the estimates."""
         return self.model.simulate(
-            self._estimate.params, n_sequences, n_periods, rng, return_states
+            self._estimate.params, n_sequences, n_periods, rng, return_states, return_classes
         )
 
     def quantile_residuals(self, rng: Any = None) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..inference import probabilities
-from ..inference.means import check_items
+from ..inference.means import check_classes, check_items
 from ..kernels.arrays import Array, Triple
 from .holder import Holder
 
@@ -18,7 +18,7 @@ class TablesMixin(Holder):
         found = probabilities.figures(estimate, estimate.averages).std_err
         return probabilities.unflatten(estimate.parameters, found)
 
-    def _tables(self, errors: bool) -> probabilities.Probabilities:
+    def _tables(self, errors: bool) -> probabilities.Laws:
         return probabilities.labelled(self._estimate.parameters, self._laws(errors))
 
     @property
@@ -45,13 +45,28 @@ class TablesMixin(Holder):
         return self._tables(False).emission_probs
 
     @property
+    def class_probs(self) -> pd.Series:
+        """The share of each class, averaged over any covariates."""
+        check_classes(self._estimate.parameters, "class_probs")
+        return self._tables(False).class_probs
+
+    @property
+    def class_probs_se(self) -> pd.Series:
+        """Delta-method errors, as `emission_probs_se`."""
+        check_classes(self._estimate.parameters, "class_probs_se")
+        return self._tables(True).class_probs
+
+    @property
     def initial_probs(self) -> pd.Series:
-        """The law of the first state, averaged over any covariates."""
+        """The law of the first state, averaged over any covariates. Classes are an outer level."""
         return self._tables(False).initial_probs
 
     @property
     def transition_probs(self) -> pd.DataFrame:
-        """Transition probabilities (from, to), averaged over any covariates. Rows sum to 1."""
+        """Transition probabilities (from, to), averaged over any covariates. Rows sum to 1.
+
+        Classes are an outer level of the rows.
+        """
         return self._tables(False).transition_probs
 
     @property

@@ -133,7 +133,7 @@ class Explorer:
 
     def _patience(self) -> float:
         """The moves without improvement that the evidence of rival maxima calls for."""
-        record, k = self.record, self.objective.likelihood.parameters.k
+        record, k = self.record, self.objective.likelihood.parameters.chain.size
         doubt = 1 + rule.PER_DOUBLING * np.log2(1 + record.rivals())
         doubt += rule.PER_CLOSE_RIVAL * record.rivals(rule.CLOSE)
         moves = min(rule.PATIENCE * k * k * doubt, rule.MOST_IDLE)

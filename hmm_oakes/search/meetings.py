@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimation.numbering import rising_order
+from ..estimation.numbering import falling_classes, rising_order
 from ..estimation.objective import Climb, Objective
 from ..kernels.arrays import Array, triple
 from .thresholds import MEETING_DISTANCE, MEETING_GAP
@@ -18,7 +18,7 @@ class Meetings:
             (w @ z)[None] for w, z in zip(sample.usage, sample.designs, strict=True)
         )
         self._leaders: dict[int, Climb] = {}  # by the id of the climb that follows
-        self._landmarks: dict[int, tuple[Array, Array]] = {}
+        self._landmarks: dict[int, tuple[tuple[Array, Array], Array]] = {}
 
     def leader(self, climb: Climb) -> Climb:
         """The climb that carries on for this one, which may be itself."""
@@ -26,12 +26,13 @@ class Meetings:
             climb = self._leaders[id(climb)]
         return climb
 
-    def _order(self, x: Array) -> Array:
+    def _order(self, x: Array) -> tuple[Array, Array]:
+        """The standard order of the states, and that of the classes."""
         parameters = self.objective.likelihood.parameters
         laws = triple(own[:, :, 0] for own in parameters.probs(x, self._centre))
-        return rising_order(parameters, laws)
+        return rising_order(parameters, laws), falling_classes(parameters, laws)
 
-    def _landmark(self, climb: Climb) -> tuple[Array, Array]:
+    def _landmark(self, climb: Climb) -> tuple[tuple[Array, Array], Array]:
         """The order of a climb's states and its complete-data information, when first met."""
         if id(climb) not in self._landmarks:
             fisher = self.objective.likelihood.expect(climb.x).fisher
@@ -42,13 +43,15 @@ class Meetings:
         """Whether it is near, and its slope that way is as steep as on a concave surface."""
         objective, parameters = self.objective, self.objective.likelihood.parameters
         theirs, fisher = self._landmark(ahead)
-        order = self._order(climb.x)[np.argsort(theirs)]
-        x = parameters.relabel(climb.x, order, parameters)
+        order, classes = (
+            own[np.argsort(other)] for own, other in zip(self._order(climb.x), theirs, strict=True)
+        )
+        x = parameters.relabel(climb.x, order, parameters, classes)
         if objective.restriction is not None and not objective.restriction.holds(x):
             return False
         way = ahead.x - x
         slope = climb.memory[0] @ objective.reduce(
-            parameters.relabel(way, np.argsort(order), parameters)
+            parameters.relabel(way, np.argsort(order), parameters, np.argsort(classes))
         )
         near = way @ fisher @ way < MEETING_DISTANCE * objective.unit
         return bool(near and slope >= ahead.value - climb.value)

@@ -1,16 +1,16 @@
 """Points to climb from: random starts, partitions of the responses, and moves from a maximum."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
-from ..components.base import reorder
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..estimation.bins import Bins
 from ..estimation.levels import Levels
 from ..estimation.likelihood import Likelihood
-from ..estimation.starts import draw_starts, random_slopes
+from ..estimation.starts import class_differences, draw_starts, random_slopes
 from ..kernels.arrays import Array, Triple, triple
 from . import moves
 from .tally import Responses, Tally, draw, suited
@@ -34,25 +34,30 @@ class Proposals:
         return Tally.at(likelihood, self.responses, x)
 
     def _start(self, laws: Triple[Array]) -> Array:
-        return self.parameters.from_probs(laws) + self._pooled.effects
+        return self.parameters.from_probs(self.parameters.chain.alike(laws)) + self._pooled.effects
 
     def _shake(self) -> Array:
         return random_slopes(self.parameters, self.rng) * self._pooled.shake
 
     def from_laws(self, laws: Triple[Array]) -> Array:
-        """Parameters with only the pooled effects, numbered to suit any fixed probabilities."""
-        order = suited(self.parameters, laws, self.rng)
-        pairs = zip(ROLES, laws, strict=True)
-        return self._start(triple(reorder(role, law, order) for role, law in pairs))
+        """Parameters for a plain model's laws, numbered to suit any fixed probabilities."""
+        order, pairs = suited(self._plain, laws, self.rng), zip(ROLES, laws, strict=True)
+        x = self._start(
+            triple(self._plain.chain.reordered(role, law, order) for role, law in pairs)
+        )
+        return x + class_differences(self.parameters, self.rng)
 
     def _m_step(self, tally: Tally) -> Array:
         parameters, rng = self.parameters, self.rng
         blur = float(np.exp(rng.uniform(*np.log(BLUR))))
         # Fixed probabilities give the states roles. Half of the proposals hand them out afresh.
-        if parameters.structure.fixed and rng.random() < 0.5:
-            tally = tally.take(suited(parameters, tally.laws(self.responses, blur), rng))
+        if self._plain.structure.fixed and rng.random() < 0.5:
+            tally = tally.take(suited(self._plain, tally.laws(self.responses, blur), rng))
         x = self._start(tally.laws(self.responses, blur))
-        return x + tally.effects(parameters, EFFECTS[rng.integers(len(EFFECTS))])
+        x += tally.effects(parameters, EFFECTS[rng.integers(len(EFFECTS))])
+        if tally.parent is None or tally.parent[0].chain.n_classes < parameters.chain.n_classes:
+            x += class_differences(parameters, rng)
+        return x
 
     def _partition(self, by_tree: bool) -> Array:
         """A state for each part of the responses, in a chain that persists or has no pattern."""
@@ -73,6 +78,7 @@ class Proposals:
                 x = self._partition(by_tree=i % 4 == 1)
             else:
                 x = self._start(triple(law[i // 2] for law in laws))
+                x += class_differences(self.parameters, rng if i or self._drawn else None)
             tilted = self.covariates and (i or self._drawn)
             points.append(x + self._shake() if tilted else x)
         self._drawn = numbers.stop
@@ -87,12 +93,29 @@ class Proposals:
 
     def move(self, tally: Tally) -> Array:
         """A proposal from the maximum with this tally. A third of those with covariates change
-        only their effects."""
+        only their effects, and half of those with classes only these."""
         rng = self.rng
+        if self.parameters.chain.has_classes and rng.random() < 1 / 2:
+            return self._new_classes(tally)
         if self.covariates and rng.random() < 1 / 3:
             return self._new_effects(self._m_step(tally))
         move = list(moves.MOVES)[draw(np.array(list(moves.MOVES.values())), rng)]
         return self._m_step(move(tally, self.responses, rng))
+
+    def _new_classes(self, tally: Tally) -> Array:
+        """Draw all the classes afresh; or drop one and split another; or exchange two, which may
+        have different fixed probabilities."""
+        parameters, rng, n = self.parameters, self.rng, self.parameters.chain.n_classes
+        x, way = self._m_step(tally), rng.random()
+        classes, pair = np.arange(n), rng.permutation(n)[:2]
+        if way < 0.4:
+            x = self._m_step(replace(tally, parent=None))
+            own = slice(parameters.emission.predictors.size)
+            x[own] += tally.effects(parameters, EFFECTS[-1])[own]
+            return x
+        classes[pair] = pair[::-1] if way < 0.5 else pair[0]
+        x = parameters.relabel(x, np.arange(parameters.k), parameters, classes)
+        return x + class_differences(parameters, rng) * rng.choice([0.5, 1])
 
     def _new_effects(self, x: Array) -> Array:
         """Shake the slopes gently or hard; or, now and then, mirror the responses."""
@@ -142,10 +165,19 @@ class Proposals:
 
 
 def nested(smaller: Parameters, x: Array, larger: Parameters) -> Array:
-    """Parameters for more states that have the same likelihood as these for fewer."""
-    source = np.arange(larger.k) % smaller.k
-    x, shares = smaller.relabel(x, source, larger), -np.log(np.bincount(source)[source])
-    for chain in larger.linear[1:]:
-        added = np.outer(shares, chain.predictors.basis.constant)
-        chain.set_coefficients(x, chain.coefficients(x) + added)
+    """Parameters for more states or classes that have the same likelihood as these for fewer."""
+    chain = larger.chain
+    source, classes = (
+        np.arange(chain.k) % smaller.k,
+        np.arange(chain.n_classes) % smaller.chain.n_classes,
+    )
+    x = smaller.relabel(x, source, larger, classes)
+    states, shares = (-np.log(np.bincount(own)[own]) for own in (source, classes))
+    added = {
+        "initial": chain.join(shares, np.tile(states, (chain.n_classes, 1))),
+        "transition": np.tile(states, (chain.size, 1)),
+    }
+    for own in larger.linear[1:]:
+        more = added[own.role][: len(own.fixed), :, None] * own.predictors.basis.constant
+        own.set_coefficients(x, own.coefficients(x) + more)
     return x

@@ -1,7 +1,7 @@
 """The stages of the search, in order. The manual's page on the search describes them.
 
 1. A sample that is too large is searched in part, and its best maxima go on to the whole.
-2. A model with covariates or restrictions takes half of its starts from the model without them.
+2. A model with covariates, classes or restrictions takes starts from the model without them.
 3. Random starts and partitions of the responses race in short runs.
 4. Split-and-merge and other moves leave from the best maxima, for as long as rivals call for it.
 5. Newton steps finish the best few.
@@ -35,7 +35,7 @@ from .subsample import Stretches, is_large
 
 
 class Neighbour(NamedTuple):
-    """The maximum of the same model with another number of states."""
+    """The maximum of the same model with another number of states or classes."""
 
     parameters: Parameters
     climb: Climb
@@ -45,7 +45,7 @@ def _has_simpler_model(objective: Objective) -> bool:
     structure = objective.likelihood.parameters.structure
     tied = structure.stationary or structure.families != structure.plain().families
     restricted = objective.restriction is not None or objective.penalties or structure.fixed
-    return bool(structure.has_covariates or tied or restricted)
+    return bool(structure.has_covariates or tied or restricted or structure.k_classes > 1)
 
 
 @dataclass
@@ -112,6 +112,7 @@ class Search:
             entries += self._from_simpler_model(explorer, left // 2)
             if self.settings.n_starts is None:  # fill whole vectors
                 lanes = BATCH if explorer.engine.is_costly else 2 * BATCH
+                lanes *= objective.likelihood.parameters.chain.n_classes
                 wanted = record.n_starts + max(lanes - len(entries), BATCH // 2)
         for parameters, climb in self.neighbours:
             tally, route = proposals.tally(climb.x, parameters), record.new_route()
@@ -210,7 +211,7 @@ class Search:
             raise ValueError("The likelihood is zero, to machine precision, at the start.")
         parameters = objective.likelihood.parameters
         for other, climb in self.neighbours:
-            if other.k < parameters.k and climb.value > record.best + AGREE * record.unit:
+            if other.is_smaller(parameters) and climb.value > record.best + AGREE * record.unit:
                 self._add_exact(record, nested(other, climb.x, parameters), [record.new_route()])
         for levels in self.factors if self.n_starts > 1 and settings.numbering is None else []:
             best = record.maxima[0]

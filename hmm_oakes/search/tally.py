@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from ..components.base import reorder
 from ..components.parameters import Parameters
 from ..data.basis import ROLES
 from ..estimation.bins import Bins
@@ -122,7 +121,7 @@ def draw(weights: Array, rng: np.random.Generator) -> int:
 
 @dataclass
 class Tally:
-    """Expected counts, with the effects of covariates that the states inherit."""
+    """Expected counts, with the effects of covariates and classes that the states inherit."""
 
     weights: Array  # (responses, states)
     initial: Array  # (states,)
@@ -135,17 +134,19 @@ class Tally:
         """The E-step at a maximum."""
         parameters, at = likelihood.parameters, likelihood.expect(x)
         weights = np.column_stack([np.bincount(responses.of_symbol, own) for own in at.posterior])
-        initial, moves = (own.weights.sum(axis=2) for own in at.cases[1:])
-        tally = cls(weights, initial[0], moves, source=np.arange(parameters.k))
-        if parameters.structure.has_covariates:
+        chain = parameters.chain
+        initial, moves = chain.pooled(*(own.weights.sum(axis=2) for own in at.cases[1:]))
+        tally = cls(weights, initial, moves, source=np.arange(parameters.k))
+        if parameters.structure.has_covariates or chain.has_classes:
             effects, pooled = np.zeros(len(x)), responses.bins.pooled.effects
             if parameters is not responses.bins.parameters:
                 pooled = responses.bins.parameters.relabel(
                     pooled, np.zeros(parameters.k, int), parameters
                 )
-            rest = x - parameters.from_probs(tally.laws(responses, 0.0)) - pooled
+            rest = x - parameters.from_probs(chain.alike(tally.laws(responses, 0.0))) - pooled
             for own in parameters.equations:
-                if parameters.structure.bases[own.role].has_covariates:
+                by_class = chain.has_classes and own.role != "emission"
+                if by_class or parameters.structure.bases[own.role].has_covariates:
                     effects[own.positions] = rest[own.positions]
             tally.parent = parameters, effects
         return tally
@@ -186,7 +187,7 @@ class Tally:
 
 
 def suited(parameters: Parameters, laws: Triple[Array], rng: np.random.Generator) -> Array:
-    """An order of the states in which they come near the fixed probabilities.
+    """An order of the states in which they come near the fixed probabilities of a plain model.
 
     It is found by exchanges of pairs from a random order, so it differs from call to call.
     """
@@ -197,7 +198,8 @@ def suited(parameters: Parameters, laws: Triple[Array], rng: np.random.Generator
     def distance(order: Array) -> float:
         pairs = ((role, law) for role, law in zip(ROLES, laws, strict=True) if role in fixed)
         tables = (
-            (reorder(r, law, order), getattr(parameters.components, r).fixed) for r, law in pairs
+            (parameters.chain.reordered(r, law, order), getattr(parameters.components, r).fixed)
+            for r, law in pairs
         )
         return sum(float(np.nansum((law - own) ** 2)) for law, own in tables)
 

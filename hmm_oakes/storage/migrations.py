@@ -31,16 +31,17 @@ def _from_format_1(saved: dict[str, Any]) -> None:
 
 def _from_format_2(saved: dict[str, Any]) -> None:
     """Format 2 kept what a transform learnt, but not the name of its class. Nor did it keep the
-    habits of its data. It had no numeric items, no lags, and one design for all of a component."""
+    habits of its data. It had no numeric items, lags or classes, and one design for a component."""
     saved["habits"], saved["lags"], saved["facts"]["n_history"] = None, {}, 0
     ordinal = saved["link"] == "ordinal"
     saved["measures"] = ["ordered" if ordinal else "nominal"] * len(saved["items"])
     saved["families"] = [saved.pop("link")] * len(saved["items"])
-    saved |= {"shared": {}, "shared_spreads": [], "scales": {}}
+    saved |= {"shared": {}, "shared_spreads": [], "scales": {}, "k_classes": 1}
     for basis in saved["bases"].values():
         basis["blocks"] = {}
     if saved["data"] is not None:
-        saved["data"] |= {"numbers": None, "recent": {}, "skipped": 0, "n_history": 0}
+        saved["data"] |= {"numbers": None, "recent": {}, "history": None}
+        saved["data"] |= {"skipped": 0, "n_history": 0}
     for recipe in saved["recipes"].values():
         for factor in recipe.get("factors", {}).values():
             learnt = factor["transforms"].items()
@@ -66,7 +67,8 @@ def _fit_to_format_2(fit: dict[str, Any]) -> None:
 
 
 def _fit_to_format_3(fit: dict[str, Any]) -> None:
-    """Without Gaussian items there were no spikes."""
+    """Without Gaussian items there were no spikes. Nor were there strata, names or two steps."""
+    fit["covariance"]["strata"] = fit["first_step"] = fit["state_names"] = None
     fit["identification"]["spikes"], fit["search"]["passed_spike"] = [], False
 
 

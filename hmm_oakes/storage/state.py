@@ -15,6 +15,7 @@ from ..estimation.problem import Facts, Problem
 from ..families.base import Scale
 from ..inference.covariance import CovarianceChoice
 from ..inference.estimate import Estimate
+from ..inference.first_step import FirstStep
 from ..inference.identification import Identification
 from ..inference.maxima import SearchReport
 from ..inference.uncertainty import Uncertainty
@@ -34,10 +35,11 @@ FORMAT = 3
 _KEYS: dict[type, str] = {
     Basis: "names triangle constant collinear blocks",
     Clock: "unit step ticks labels",
-    CovarianceChoice: "name kind description options clusters",
+    CovarianceChoice: "name kind description options clusters strata",
     Design: "matrix codes frame",
     Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step "
     "columns n_history",
+    FirstStep: "items factor boundary boundary_names description carrier influence",
     Habits: "varying moved_columns",
     Identification: "rank k_params condition_number boundary unidentified collinear empty_states "
     "corner concave spikes",
@@ -78,6 +80,7 @@ def _dump_data(data: Dataset) -> dict[str, Any]:
         "codes": data.codes,
         "numbers": data.numbers,
         "recent": data.recent,
+        "history": data.history,
         "frequency": data.frequency,
         "sampling": data.sampling,
         "designs": {role: _record(design) for role, design in data.designs.items()},
@@ -99,6 +102,7 @@ def _load_data(saved: dict[str, Any]) -> Dataset:
         designs,
         saved["numbers"],
         saved["recent"],
+        saved["history"],
     )
 
 
@@ -107,6 +111,7 @@ def dump_model(problem: Problem) -> dict[str, Any]:
     schema, structure, with_data = problem.schema, problem.structure, problem.has_data
     model = {
         "k_states": structure.k_states,
+        "k_classes": structure.k_classes,
         "items": structure.items,
         "categories": structure.categories,
         "families": structure.families,
@@ -168,6 +173,7 @@ def load_problem(state: dict[str, Any]) -> Problem:
         saved["shared"],
         saved["shared_spreads"],
         {item: _build(Scale, scale) for item, scale in saved["scales"].items()},
+        saved["k_classes"],
     )
     return Problem(schema, structure, data, _build(Facts, saved["facts"]))
 
@@ -185,6 +191,8 @@ def dump_results(estimate: Estimate, retvals: dict, settings: dict, use_t: bool)
         "applied": estimate.applied,
         "averages": estimate.kept_averages,
         "search": _record(estimate.search),
+        "first_step": _record(estimate.first_step),
+        "state_names": estimate.state_names,
         "mle_retvals": retvals,
         "mle_settings": settings,
         "use_t": use_t,
@@ -209,5 +217,7 @@ def load_fit(state: dict[str, Any], problem: Problem) -> tuple[Estimate, dict, d
         saved["applied"],
         saved["averages"],
         _build(SearchReport, saved["search"]),
+        _build(FirstStep, saved["first_step"]),
+        saved["state_names"],
     )
     return estimate, saved["mle_retvals"], saved["mle_settings"], saved["use_t"]

@@ -7,19 +7,18 @@ every variant must give the original's value, with no refusal and no warning.
 import functools
 import io
 import warnings
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from unittest import mock
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-
-from hmm_oakes.inference import profile
 
 from . import variants
+from .call import CLIMBS, COVARIATES, LIKELIHOOD, REFITS, Call, point, target, unless
 from .items import LABELS
-from .outcomes import Outcome, by_occasion, drawn
+from .outcomes import Outcome, by_occasion
+from .plot_calls import PLOTS
+from .share_calls import SHARES
+from .table_calls import TABLES
 
 EXEMPT = {
     "initialize": "statsmodels' hook for its constructor, which returns nothing",
@@ -27,21 +26,6 @@ EXEMPT = {
     "endog": "the data themselves, in the steps of their layout",
     "mle_retvals": "the record of one search, which a refit from the estimate does not repeat",
 }
-
-
-@dataclass(frozen=True)
-class Call:
-    run: Callable
-    refuses: Callable = lambda config: None  # words of the refusal, for those that get one
-    warns: str | None = None  # words of the only warning that it may give
-    void: Callable = lambda config: False  # where it is rightly all NaN
-    logits: bool = False  # on the scale of the parameters, whose baselines relabelling moves
-    needs_fit: bool = False  # refused after apply()
-    dear: bool = False  # meets one variant of each configuration, in rotation
-    small: bool = False  # dearer still: takes its turns only in models of one or two states
-    differs: tuple = ()  # variants in which it must run, but rightly has another value
-    tolerance: float = 1e-6
-    simulated: str | None = None  # its main column, which lags make an average of draws
 
 
 def outcome(name, case):
@@ -57,20 +41,12 @@ def outcome(name, case):
     return found
 
 
-def _unless(allowed, words):
-    return lambda config: None if allowed(config) else words
-
-
 def _attribute(name, **rules):
     return Call(lambda c: getattr(c.res, name), **rules)
 
 
 def _by_row(name):
     return Call(lambda c: by_occasion(c, getattr(c.res, name)))
-
-
-def _plot(name, *args, **kwargs):
-    return lambda c: drawn(getattr(c.res, name)(*args, ax=Figure().add_subplot(), **kwargs))
 
 
 def _fields(found, *names):
@@ -81,28 +57,12 @@ def _test(found):
     return _fields(found, "statistic", "pvalue")
 
 
-def _point(c, names):
-    return dict.fromkeys(names, 1) or None
-
-
-def _target(c):
-    """The best determined parameter, as a name and as a contrast."""
-    errors = c.res.bse
-    name = errors[errors > 0].idxmin()
-    return name, (errors.index == name).astype(float)
-
-
 def _design(c):
     """The covariance that allows the most dependence."""
     if c.config.one_series:
         return {"cov_type": "HAC"}
     ids = c.data[0].index if c.is_wide else c.frame["id"]
     return {"cov_type": "cluster", "groups": np.asarray(ids // 1 % 100)}
-
-
-def _summary(c):
-    """Its tables below the heading, which tells of the layout and the search."""
-    return [str(table) for table in c.res.summary().tables[1:]]
 
 
 def _saved(c):
@@ -167,7 +127,7 @@ def _scores(c):
 
 def _likelihood_ratio(c):
     """Against one parameter held near its estimate."""
-    name, res = _target(c)[0], c.res
+    name, res = target(c)[0], c.res
     held = {name: round(res.params[name] + res.bse[name], 2)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -191,18 +151,9 @@ def _margins(c):
     return table.assign(estimate=table["estimate"].where(table["status"] != "unidentified"))
 
 
-@mock.patch.object(profile, "CURVE_POINTS", 1)
-def _profile_plot(c):
-    return _plot("plot_profile", _target(c)[0], alpha=0.5)(c)
-
-
 def _delta(c):
     stay, table = c.state(0), "emission_means" if c.config.numbers else "emission_probs"
     return c.res.delta_method(lambda p: p.transition_probs.iloc[stay] @ getattr(p, table))
-
-
-def _effect(c):
-    return _plot("plot_effect", [*c.config.covariates, "x"][0], values=[0, 0.5, 1])(c)
 
 
 @functools.cache
@@ -219,18 +170,15 @@ def _deviance_refusal(config):
     return "share their responses" if alike.mean() < 0.05 else None
 
 
-_LIKELIHOOD = _unless(lambda config: "s" not in config.weights, "sampling weights")
-_COVARIATES = _unless(lambda config: config.covariates, "no covariate")
-_MEANS = _unless(lambda config: config.numbers, "numeric items")
-_LABELS = _unless(lambda config: config.labelled, "categori")
+_MEANS = unless(lambda config: config.numbers, "numeric items")
+_LABELS = unless(lambda config: config.labelled, "categori")
+_CLASSES = unless(lambda config: config.classes > 1, "k_classes")
 _NEVER = "NotImplementedError: .{20}"
-_REFITS = {"needs_fit": True, "dear": True}
-_CLIMBS = _REFITS | {"small": True}
 _REDRAWN = ("relabelled",)  # the same uniform draws pick other states
 _BY_SEQUENCE = ("repeated",)  # one draw for a sequence, however many it stands for
 
 _NUMBERS = """aic bic converged cov_kwds cov_type df_model df_modelwc df_resid
-    exog k_constant k_constr k_params k_states llf mle_settings n_sequences nobs scale use_t
+    exog k_constant k_classes k_constr k_params k_states llf mle_settings n_sequences nobs scale use_t
     initial_probs initial_probs_se transition_probs transition_probs_se"""
 _LOGITS = "bse tvalues pvalues normalized_cov_params hessv"
 
@@ -239,59 +187,60 @@ CALLS = {
     **{name: _attribute(name, logits=True) for name in _LOGITS.split()},
     **{name: _attribute(name, refuses=_MEANS) for name in ("emission_means", "emission_means_se")},
     **{name: _attribute(name, refuses=_LABELS) for name in ("emission_probs", "emission_probs_se")},
+    **{name: _attribute(name, refuses=_CLASSES) for name in ("class_probs", "class_probs_se")},
+    "posterior_class_probs": Call(lambda c: variants.first_copies(c.res.posterior_class_probs), _CLASSES),
     "bic_sequences": _attribute("bic_sequences", void=lambda config: config.one_series),
     "entropy": _attribute("entropy", void=lambda config: config.k == 1),
     "params": Call(lambda c: c.res.params.where(c.res.bse.notna()), logits=True),
     "identification": Call(lambda c: asdict(c.res.identification), logits=True),
-    "missing_information": _attribute("missing_information", logits=True, **_REFITS),
+    "missing_information": _attribute("missing_information", logits=True, **REFITS),
     "score_obsv": Call(_scores, logits=True),
-    "covjac": _attribute("covjac", refuses=_LIKELIHOOD, logits=True, **_REFITS),
-    "bsejac": _attribute("bsejac", refuses=_LIKELIHOOD, logits=True, **_REFITS),
-    "covjhj": _attribute("covjhj", logits=True, **_REFITS),
-    "bsejhj": _attribute("bsejhj", logits=True, **_REFITS),
+    "covjac": _attribute("covjac", refuses=LIKELIHOOD, logits=True, **REFITS),
+    "bsejac": _attribute("bsejac", refuses=LIKELIHOOD, logits=True, **REFITS),
+    "covjhj": _attribute("covjhj", logits=True, **REFITS),
+    "bsejhj": _attribute("bsejhj", logits=True, **REFITS),
     "conf_int": Call(lambda c: c.res.conf_int(0.1), logits=True),
     "cov_params": Call(lambda c: c.res.cov_params(), logits=True),
     "get_robustcov_results": Call(
-        lambda c: c.res.get_robustcov_results(**_design(c)).probabilities(), **_REFITS
+        lambda c: c.res.get_robustcov_results(**_design(c)).probabilities(), **REFITS
     ),
-    "t_test": Call(lambda c: _test(c.res.t_test(_target(c)[0])), logits=True),
-    "f_test": Call(lambda c: _test(c.res.f_test(_target(c)[1])), logits=True),
-    "wald_test": Call(lambda c: _test(c.res.wald_test(_target(c)[1])), logits=True),
-    "wald_test_terms": Call(lambda c: c.res.wald_test_terms().table, _COVARIATES, "No test of"),
+    "t_test": Call(lambda c: _test(c.res.t_test(target(c)[0])), logits=True),
+    "f_test": Call(lambda c: _test(c.res.f_test(target(c)[1])), logits=True),
+    "wald_test": Call(lambda c: _test(c.res.wald_test(target(c)[1])), logits=True),
+    "wald_test_terms": Call(lambda c: c.res.wald_test_terms().table, COVARIATES, "No test of"),
     "t_test_pairwise": Call(lambda c: c.res.t_test_pairwise("x"), lambda config: _NEVER),
     "get_nlfun": Call(lambda c: c.res.get_nlfun(np.exp), lambda config: _NEVER),
-    "summary": Call(_summary, logits=True, dear=True),
     "save": Call(_saved, dear=True),
     "load": Call(_saved, dear=True),
     "remove_data": Call(_without_data, dear=True),
     # What the fit says about the model
-    "probabilities": Call(lambda c: c.res.probabilities(_point(c, c.config.covariates[:1]))),
-    "get_margeff": Call(_margins, _COVARIATES),
+    "probabilities": Call(lambda c: c.res.probabilities(point(c, c.config.covariates[:1]))),
+    "get_margeff": Call(_margins, COVARIATES),
     "delta_method": Call(_delta, dear=True, small=True),
     "thresholds": Call(
         lambda c: c.res.thresholds(),
-        _unless(lambda config: "ordinal" in map(config.link_of, config.items), "='ordinal'"),
+        unless(lambda config: "ordinal" in map(config.link_of, config.items), "='ordinal'"),
         logits=True,
     ),
     "stationary_distribution": Call(
-        lambda c: c.res.stationary_distribution(_point(c, c.config.transition))
+        lambda c: c.res.stationary_distribution(point(c, c.config.transition)),
+        warns="no single stationary law in class 2",
     ),
-    "expected_durations": Call(lambda c: c.res.expected_durations(_point(c, c.config.transition))),
-    "state_shares": Call(lambda c: c.res.state_shares()),
-    "maxima": Call(lambda c: c.res.maxima()["llf"].max(), **_REFITS),
+    "expected_durations": Call(lambda c: c.res.expected_durations(point(c, c.config.transition))),
+    "maxima": Call(lambda c: c.res.maxima()["llf"].max(), **REFITS),
     "relabel": Call(
-        lambda c: variants.labelled_back(variants.relabelled(c)).res.bse, logits=True, **_REFITS
+        lambda c: variants.labelled_back(variants.relabelled(c)).res.bse, logits=True, **REFITS
     ),
     "compare_hessians": Call(
-        lambda c: c.res.compare_hessians().bse["oakes"], logits=True, **_CLIMBS
+        lambda c: c.res.compare_hessians().bse["oakes"], logits=True, **CLIMBS
     ),
-    "bootstrap": Call(_bootstrap, differs=_REDRAWN, tolerance=1e-3, **_REFITS),
+    "bootstrap": Call(_bootstrap, differs=_REDRAWN, tolerance=1e-3, **REFITS),
     "compare_lr_test": Call(
-        _likelihood_ratio, _LIKELIHOOD, "only approximate", logits=True, **_REFITS
+        _likelihood_ratio, LIKELIHOOD, "only approximate", logits=True, **REFITS
     ),
     "profile_conf_int": Call(
-        lambda c: c.res.profile_conf_int(_target(c)[0], 0.5, n_jobs=1),
-        _LIKELIHOOD, logits=True, tolerance=1e-4, **_CLIMBS,
+        lambda c: c.res.profile_conf_int(target(c)[0], 0.5, n_jobs=1),
+        LIKELIHOOD, logits=True, tolerance=1e-4, **CLIMBS,
     ),
     # What it says about the data
     "predicted_marginal_probabilities": _by_row("predicted_marginal_probabilities"),
@@ -309,22 +258,12 @@ CALLS = {
     "quantile_residuals": Call(
         lambda c: by_occasion(c, c.res.quantile_residuals()), differs=_BY_SEQUENCE
     ),
-    "residual_tests": Call(lambda c: c.res.residual_tests(), _LIKELIHOOD),
+    "residual_tests": Call(lambda c: c.res.residual_tests(), LIKELIHOOD),
     "expected_margins": Call(lambda c: c.res.expected_margins(), simulated="expected"),
     "expected_pairs": Call(lambda c: c.res.expected_pairs(2), _LABELS, simulated="expected"),
     "deviance_test": Call(
         lambda c: _fields(c.res.deviance_test(0), "statistic", "pvalue", "df"),
         _deviance_refusal, needs_fit=True,
     ),
-    # Figures
-    "plot_emissions": Call(_plot("plot_emissions"), logits=True, dear=True),
-    "plot_transitions": Call(_plot("plot_transitions"), logits=True, dear=True),
-    "plot_state_shares": Call(_plot("plot_state_shares"), logits=True, dear=True),
-    "plot_decoded": Call(_plot("plot_decoded"), logits=True, dear=True),
-    "plot_effect": Call(
-        _effect, _unless(lambda config: config.covariates, "variable"), logits=True, dear=True
-    ),
-    "plot_profile": Call(
-        _profile_plot, _LIKELIHOOD, logits=True, tolerance=1e-4, **_CLIMBS,
-    ),
+    **SHARES, **TABLES, **PLOTS,
 }  # fmt: skip

@@ -35,6 +35,8 @@ class Configuration:
     switching_variance: bool = True
     offset: str | None = None
     exposure: str | None = None
+    classes: int = 1
+    membership: tuple = ()
 
     def link_of(self, item):
         return self.link if isinstance(self.link, str) else self.link.get(item, "multinomial")
@@ -48,7 +50,7 @@ class Configuration:
 
     @property
     def covariates(self):
-        return list(dict.fromkeys(self.transition + self.emission + self.initial))
+        return list(dict.fromkeys(self.transition + self.emission + self.initial + self.membership))
 
     @property
     def numbers(self):
@@ -115,6 +117,7 @@ class Configuration:
         """The arguments that do not depend on the layout of the data."""
         options = {
             "k_states": self.k,
+            "k_classes": self.classes,
             "fixed_probs": self.fixed,
             "categories": {item: LABELS[item] for item in self.labelled},
             "switching_exog": self.switching_exog,
@@ -141,6 +144,8 @@ class Configuration:
             "freq_weights": "f" if "f" in self.weights else None,
             "sampling_weights": "s" if "s" in self.weights else None,
         }
+        if self.membership:
+            options["membership"] = formula(self.membership)
         if self.numbers:
             options |= {"offset": self.offset, "exposure": self.exposure}
         if moves := {key: formula(own) for key, own in self.own_terms.items() if "->" in key}:
@@ -172,7 +177,9 @@ class Configuration:
         params = self.anywhere(model) / 4
         for name in params.index[~params.index.str.contains(r"\]\.")]:
             if name.startswith("trans"):
-                params[name] -= 1.5
+                params[name] -= {"|c0]": 2.5, "|c1]": -0.5}.get(name[-4:], 1.5)
+            elif name.startswith("class"):
+                params[name] -= 0.5
             elif name.startswith("logalpha"):
                 params[name] -= 1.5
             elif name.startswith("emit") and "=" not in name:
@@ -189,7 +196,7 @@ class Configuration:
     @functools.cache  # noqa: B019 - the configurations live as long as the process
     def fitted(self, search=True):
         """Data drawn from the model, and its fit: by the default search, or from the truth."""
-        frame = self.frame(300, 1500 if self.one_series else 6)
+        frame = self.frame(300, 1500 if self.one_series else 6 + 2 * (self.classes > 1))
         template = self.model(frame, freq_weights=None)
         truth = self.truth(template)
         if self.numbers or self.needs_formulas:
@@ -306,6 +313,28 @@ CONFIGURATIONS = [
         transition=("lag(x, 2)",),
         own_terms={"g": ("lag(g)", "x"), "b": ("lag(b)",)},
         messy=True,
+    ),
+    Configuration(
+        "classes",
+        items=("a", "c"),
+        link={"c": "ordinal"},
+        classes=2,
+        membership=("z",),
+        transition=("x",),
+        messy=True,
+        weights=("f",),
+    ),
+    Configuration(
+        "movers and stayers",
+        items=("g", "b"),
+        emission=("lag(g)",),
+        initial=("z",),
+        own_terms={"g": ("lag(g)",)},
+        classes=3,
+        fixed={"transition": {2: [[1, 0], [0, 1]]}, "membership": [nan, nan, 0.2]},
+    ),
+    Configuration(
+        "stationary classes", k=3, items=("a", "c"), stationary=True, classes=2, membership=("z",)
     ),
 ]
 BY_NAME = {configuration.name: configuration for configuration in CONFIGURATIONS}

@@ -11,10 +11,18 @@ from .items import LABELS, NUMBERS
 
 
 class Oracle:
-    """Times that are only history for lags keep their place: nothing is seen or moves there."""
+    """Times that are only history for lags keep their place: nothing is seen or moves there.
+
+    With classes, the hidden chain runs over pairs: its state c * k + u is state u in class c.
+    """
 
     def __init__(self, config, frame):
-        self.config, self.frame, self.k = config, frame, config.k
+        self.config, self.frame, self.k, self.size = (
+            config,
+            frame,
+            config.k,
+            config.k * config.classes,
+        )
         self.ids = sorted(frame["id"].unique())
         times = range(frame["t"].max() + 1)
         index = pd.MultiIndex.from_product([self.ids, times], names=["id", "t"])
@@ -90,34 +98,46 @@ class Oracle:
         logs = [params[f"log{number.spread}[{own}]"] for own in owners if number.spread]
         return number.law(eta, np.exp(logs))
 
-    def laws(self, params):
-        """initial (n, k), transition (n, T, k, k), and by item emission (n, T, k, c), or for
-        numbers scipy's distribution (n, T, k)."""
-        config, states, params = self.config, range(self.k), dict(params)
+    def _fixed(self, role, c):
+        table = self.config.fixed.get(role)
+        return table.get(c) if isinstance(table, dict) else table
 
-        def row(role, state):
-            return config.fixed[role][state] if role in config.fixed else None
-
+    def _chain(self, params, c):
+        """The initial law and the moves of one class."""
+        config, states = self.config, range(self.k)
+        mark, held = f"|c{c}" * (config.classes > 1), self._fixed("transition", c)
         moves = [
             self._law(
                 params,
-                [f"trans[{u}->{v}]" for v in states],
+                [f"trans[{u}->{v}{mark}]" for v in states],
                 [config.terms_of(f"{u}->{v}") for v in states],
-                row("transition", u),
+                held and held[u],
             )
             for u in states
         ]
         transition = np.stack(moves, axis=2)
         if config.stationary:
             law = np.linalg.solve((np.eye(self.k) - transition[0, 0] + 1).T, np.ones(self.k))
-            initial = np.tile(law, (self.shape[0], 1))
-        else:
-            stems = [f"init[{u}]" for u in states]
-            initial = self._law(
-                params, stems, [config.initial] * self.k, config.fixed.get("initial")
-            )
-            initial = initial[:, config.history]
-        transition[:, 1 : config.history + 1] = np.eye(self.k)
+            return np.tile(law, (self.shape[0], 1)), transition
+        stems = [f"init[{u}{mark}]" for u in states]
+        initial = self._law(params, stems, [config.initial] * self.k, self._fixed("initial", c))
+        return initial[:, config.history], transition
+
+    def laws(self, params):
+        """initial (n, size), transition (n, T, size, size), and by item emission (n, T, k, c), or
+        for numbers scipy's distribution (n, T, k)."""
+        config, states, params = self.config, range(self.k), dict(params)
+        classes = range(config.classes)
+
+        def row(role, state):
+            return config.fixed[role][state] if role in config.fixed else None
+
+        stems, terms = [f"class[{c}]" for c in classes], [config.membership] * config.classes
+        shares = self._law(params, stems, terms, config.fixed.get("membership"))[:, config.history]
+        firsts, moves = zip(*(self._chain(params, c) for c in classes), strict=True)
+        initial = np.hstack([shares[:, [c]] * firsts[c] for c in classes])
+        transition = np.block([[moves[c] * (c == d) for d in classes] for c in classes])
+        transition[:, 1 : config.history + 1] = np.eye(self.size)
         emission = {item: self._numeric(params, item) for item in config.numbers}
         for item in config.labelled:
             by_state = [
@@ -145,7 +165,7 @@ class Oracle:
                 own = np.take_along_axis(law, y[..., None].astype(int), axis=3)[..., 0]
             out *= np.where(np.isnan(seen), 1, own)
         out[:, : self.config.history] = 1
-        return out
+        return np.tile(out, self.config.classes)
 
     def draw(self, params, rng):
         """The frame with responses from the model in place of its own, but for the history."""
@@ -158,7 +178,11 @@ class Oracle:
             _, transition, emission = self.laws(params)
             state = pick(transition[everyone, t, state]) if t else state
             for item in self.config.items:
-                law, at, old = emission[item], (everyone, t, state), self.responses[item][:, t]
+                law, at, old = (
+                    emission[item],
+                    (everyone, t, state % self.k),
+                    self.responses[item][:, t],
+                )
                 new = law.rvs(random_state=rng)[at] if item in NUMBERS else pick(law[at])
                 old[:] = np.where(np.isnan(old), np.nan, new)
         frame = self.frame.copy()
@@ -169,17 +193,19 @@ class Oracle:
         return frame
 
     def paths(self, params, i, upto=None, length=None):
-        """All paths of sequence i, each with its joint probability with the first responses."""
+        """All paths of sequence i, in one class after another, each with its joint probability
+        with the first responses."""
         initial, transition, emission = self.laws(params)
         evidence, length = self._evidence(emission)[i], length or self.lengths[i]
         paths = np.array(list(itertools.product(range(self.k), repeat=length)))
+        paths = np.vstack([paths + first for first in range(0, self.size, self.k)])
         joint = initial[i, paths[:, 0]]
         for t in range(length):
             if t:
                 joint = joint * transition[i, t, paths[:, t - 1], paths[:, t]]
             if upto is None or t < upto:
                 joint = joint * evidence[t, paths[:, t]]
-        return paths, joint
+        return paths % self.k, joint
 
     def posterior(self, params, i, t, upto=None):
         if t < self.config.history:

@@ -93,6 +93,7 @@ def wide(case):
     arguments = {
         "exog": rows[list(config.emission)] if config.emission else None,
         "exog_initial": people[list(config.initial)][::-1] if config.initial else None,
+        "exog_membership": people[list(config.membership)][::-1] if config.membership else None,
         "exog_transition": rows[list(config.transition)] if config.transition else None,
         "offset": grid[config.offset].unstack("t") if config.offset else None,
         "exposure": grid[config.exposure].unstack("t") if config.exposure else None,
