@@ -8,7 +8,7 @@ from ..inference import margins, profile
 from ..inference.probabilities import cell_table, probability_table
 from ..inference.regressors import moved_cells, regressors
 from ..messages import check_choice, check_count
-from ..prediction import by_row, forecast
+from ..prediction import by_row, shares
 from ..reporting import numeric_plots, path_plots, plots
 from .holder import Holder
 
@@ -47,7 +47,7 @@ class PlotsMixin(Holder):
 
     def plot_state_shares(self, ax: Any = None, *, alpha: float = 0.05) -> Any:
         """Plot the share in each state by period, with bands."""
-        return plots.shares(forecast.state_shares(self._estimate, alpha), ax)
+        return plots.shares(shares.state_shares(self._estimate, alpha), ax)
 
     def plot_decoded(
         self, ax: Any = None, *, sequences: Any = None, method: str = "viterbi", most: int = 500

@@ -188,7 +188,9 @@ CALLS = {
     **{name: _attribute(name, refuses=_MEANS) for name in ("emission_means", "emission_means_se")},
     **{name: _attribute(name, refuses=_LABELS) for name in ("emission_probs", "emission_probs_se")},
     **{name: _attribute(name, refuses=_CLASSES) for name in ("class_probs", "class_probs_se")},
-    "posterior_class_probs": Call(lambda c: variants.first_copies(c.res.posterior_class_probs), _CLASSES),
+    "posterior_class_probs": Call(
+        lambda c: variants.first_copies(c.res.posterior_class_probs), _CLASSES
+    ),
     "bic_sequences": _attribute("bic_sequences", void=lambda config: config.one_series),
     "entropy": _attribute("entropy", void=lambda config: config.k == 1),
     "params": Call(lambda c: c.res.params.where(c.res.bse.notna()), logits=True),
