@@ -67,8 +67,11 @@ def test_every_fit_is_a_maximum_in_standard_order(config):
         ranks = np.concatenate([range(len(own)) for own in res.model.categories.values()])
         assert (res.emission_probs @ ranks).is_monotonic_increasing
     for role, table in config.fixed.items():
-        held = ~np.isnan(table)
-        assert_array_equal(getattr(res, f"{role}_probs").to_numpy()[held], np.array(table)[held])
+        if isinstance(table, dict):
+            free = np.full((config.k, config.k), np.nan)
+            table = np.vstack([table.get(c, free) for c in range(config.classes)])
+        held, name = ~np.isnan(table), "class" if role == "membership" else role
+        assert_array_equal(getattr(res, f"{name}_probs").to_numpy()[held], np.array(table)[held])
         assert (
             res.probabilities().query("component == @role")["status"][held.ravel()] == "fixed"
         ).all()
@@ -150,8 +153,9 @@ def test_relabelling_moves_every_figure(config):
         assert_allclose(
             getattr(new, f"{name}_se"), getattr(res, f"{name}_se").iloc[order], atol=1e-7
         )
-    assert_allclose(new.transition_probs, res.transition_probs.iloc[order, order], atol=1e-12)
-    assert_allclose(new.initial_probs, res.initial_probs.iloc[order], atol=1e-12)
+    rows = (config.k * np.arange(config.classes)[:, None] + order).ravel()
+    assert_allclose(new.transition_probs, res.transition_probs.iloc[rows, order], atol=1e-12)
+    assert_allclose(new.initial_probs, res.initial_probs.iloc[rows], atol=1e-12)
 
 
 def test_one_state_is_the_multinomial_logit():

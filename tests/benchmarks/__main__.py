@@ -6,7 +6,7 @@ import platform
 import warnings
 from importlib import metadata
 
-from . import covariates, numeric, scale, speed, startup
+from . import classes, covariates, numeric, scale, speed, startup
 
 PARTS = {
     "steps": speed.e_steps,
@@ -14,6 +14,7 @@ PARTS = {
     "fits": speed.fits,
     "covariates": covariates.rows,
     "numeric": numeric.rows,
+    "classes": classes.rows,
     "startup": startup.rows,
     "scale": scale.rows,
 }
