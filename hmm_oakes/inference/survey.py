@@ -14,10 +14,11 @@ from ..reading.layout import as_array, check_aligned, owner_of_rows
 from ..reading.per_sequence import one_per_sequence
 
 
-def read_labels(problem: Problem, name: str, given: Any) -> tuple[Array, pd.Index]:
-    """Each sequence's label as a number from 0, or -1 if it has no responses; and the labels."""
-    data = problem.data
-    grid, layout = data.grid, data.grid.layout
+def labels_by_row(problem: Problem, name: str, given: Any) -> tuple[Array, pd.Index]:
+    """Each input row's label as a number, or NaN; and the labels. ``given`` is a column's name, or
+    has values by row or by sequence."""
+    grid = problem.data.grid
+    layout = grid.layout
     if isinstance(given := plain(given, layout.outer), str):
         if problem.frame is None or given not in problem.frame.columns:
             raise ValueError(f"{name} is {given!r}, which is not a column of the model's data.")
@@ -34,6 +35,13 @@ def read_labels(problem: Problem, name: str, given: Any) -> tuple[Array, pd.Inde
     owner = owner_of_rows(name, given, layout, ids)
     codes, labels = factorize(given if isinstance(given, pd.Series) else as_array(given))
     by_row = np.where(codes < 0, np.nan, codes)[slice(None) if owner is None else owner]
+    return by_row, labels
+
+
+def read_labels(problem: Problem, name: str, given: Any) -> tuple[Array, pd.Index]:
+    """Each sequence's label as a number from 0, or -1 if it has no responses; and the labels."""
+    data, grid = problem.data, problem.data.grid
+    by_row, labels = labels_by_row(problem, name, given)
     found, active = one_per_sequence(name, by_row, grid), data.lengths > 0
     if (absent := np.isnan(found) & active).any():
         raise ValueError(f"{name} is missing at {grid.place(grid.offsets[absent.argmax()])}.")

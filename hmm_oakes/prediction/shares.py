@@ -1,5 +1,7 @@
 """The shares of the states that the model implies, before any response is seen."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,22 +12,24 @@ from ..inference.estimate import Estimate
 from ..inference.probabilities import state_index
 from ..kernels.arrays import Array
 from .forecast import SIMULATED
+from .groups import cells_by_group
 from .responses import product_index
 
 
-def state_shares(estimate: Estimate, alpha: float) -> pd.DataFrame:
-    """The model's share of each state among the sequences followed in each period."""
+def state_shares(estimate: Estimate, alpha: float, by: Any = None) -> pd.DataFrame:
+    """The model's share of each state among the sequences followed in each period, and group."""
     own, k = estimate.problem, estimate.parameters.k
     # Sequences that start together and have no covariates share one law, whichever are counted.
     starts = own.data.grid.first_tick
     alike = not own.structure.has_covariates and (starts is None or np.ptp(starts) == 0)
     problem = followed(own, quiet=bool(alike))
-    period, labels = problem.data.grid.periods()
-    weights = problem.data.grid.spread(problem.data.weight) * Ends(problem.panel).inside
-    totals, marginal = np.bincount(period, weights), state_laws(problem, estimate.x)
+    inside = Ends(problem.panel).inside
+    cell, labels = problem.data.grid.periods() if by is None else cells_by_group(own, problem, by)
+    weights = problem.data.grid.spread(problem.data.weight) * inside
+    totals, marginal = np.bincount(cell, weights), state_laws(problem, estimate.x)
 
     def shares(x: Array) -> Array:
-        sums = np.column_stack([np.bincount(period, law * weights) for law in marginal.states(x).T])
+        sums = np.column_stack([np.bincount(cell, law * weights) for law in marginal.states(x).T])
         return sums[totals > 0] / totals[totals > 0, None]
 
     figures = estimate.uncertainty.numerical(shares, estimate.x, "logit")

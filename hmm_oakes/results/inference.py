@@ -10,9 +10,9 @@ from ..inference import derived, likelihood_ratio, margins, numerical, probabili
 from ..inference.bootstrap import BootstrapResults, bootstrap
 from ..kernels.arrays import Array
 from ..messages import as_generator, check_choice, check_count
-from ..prediction import shares
 from ..reporting.effects import MarginalEffects
 from .holder import Holder, Results
+from .shares import SharesMixin
 
 
 def _order(name: str, order: Any, n: int) -> Array:
@@ -21,7 +21,7 @@ def _order(name: str, order: Any, n: int) -> Array:
     return np.arange(n) if order is None else np.array(order, int)
 
 
-class InferenceMixin(Holder):
+class InferenceMixin(SharesMixin):
     """What a fit says about the model."""
 
     @property
@@ -88,19 +88,6 @@ class InferenceMixin(Holder):
     def thresholds(self, alpha: float = 0.05) -> pd.DataFrame:
         """All thresholds of an ordinal model, with their errors."""
         return derived.family_table(self._estimate, "ordinal", alpha)
-
-    def stationary_distribution(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The long-run share of each state. Covariates on the transitions must be set by ``at``."""
-        return derived.stationary_table(self._estimate, at, alpha)
-
-    def expected_durations(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The mean number of steps in a stay in each state; ``at`` as for the stationary law."""
-        return derived.duration_table(self._estimate, at, alpha)
-
-    def state_shares(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The model's share in each state among the sequences followed in each period, whose
-        weighted number is ``n_sequences``."""
-        return shares.state_shares(self._estimate, alpha)
 
     def maxima(self) -> pd.DataFrame:
         """The distinct maxima that the search met, up to 20, from the highest down.

@@ -1,19 +1,19 @@
-"""Decoding, forecasts and checks of fit."""
+"""Decoding, forecasts and simulation."""
 
 from typing import Any
 
 import pandas as pd
 
 from ..estimation.filtering import Filter
-from ..inference.likelihood_ratio import LikelihoodTest
 from ..inference.means import check_classes
 from ..inference.probabilities import state_index
 from ..messages import as_generator, check_count
-from ..prediction import by_row, checks, deviance, forecast, one_step, residuals
+from ..prediction import by_row, forecast, one_step
+from .checks import ChecksMixin
 from .holder import Holder, Results
 
 
-class PredictionMixin(Holder):
+class PredictionMixin(ChecksMixin):
     """What a fit says about the data. Output by occasion is on the caller's index."""
 
     def _filter(self) -> Filter:
@@ -151,42 +151,3 @@ class PredictionMixin(Holder):
         return self.model.simulate(
             self._estimate.params, n_sequences, n_periods, rng, return_states, return_classes
         )
-
-    def quantile_residuals(self, rng: Any = None) -> pd.DataFrame:
-        """Quantile residuals, a column for each item; randomised unless it is continuous.
-
-        Under the model they are independent and standard normal. The default seed is fixed.
-        """
-        return residuals.quantile_residuals(self._estimate, as_generator(rng, 0))
-
-    def residual_tests(self, lags: int = 4, rng: Any = None) -> pd.DataFrame:
-        """Test each item's residuals for normality, and for correlation up to ``lags`` steps.
-
-        The tests (Kolmogorov-Smirnov and portmanteau) ignore that the parameters were estimated,
-        which makes them conservative on the fitted data.
-        """
-        return residuals.residual_tests(self._estimate, lags, as_generator(rng, 0))
-
-    def expected_margins(self, by_period: bool = True) -> pd.DataFrame:
-        """Observed and expected counts of each category, or means, with Pearson residuals."""
-        return checks.expected_margins(self._estimate, by_period)
-
-    def expected_pairs(self, lag: int = 1) -> pd.DataFrame:
-        """Observed and expected counts of pairs of categories ``lag`` steps apart."""
-        return checks.expected_pairs(self._estimate, lag)
-
-    def deviance_test(
-        self,
-        nrep: int | None = None,
-        *,
-        rng: Any = None,
-        n_jobs: int | None = None,
-        disp: bool | None = None,
-    ) -> LikelihoodTest:
-        """The deviance over response patterns.
-
-        Its p-value is from chi-square if four in five cells expect five sequences, and otherwise
-        from a parametric bootstrap of 499 replicates. ``nrep`` sets their number.
-        """
-        nrep = nrep if nrep is None else check_count("nrep", nrep, 0)
-        return deviance.deviance_test(self._estimate, nrep, as_generator(rng, 0), n_jobs, disp)
