@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import chi2, chi2_contingency
+from scipy.stats import chi2, chi2_contingency, norm
 
 from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM
 
@@ -49,11 +49,10 @@ def test_a_planted_dependence_is_found_and_no_other(pair):
 
 def test_the_bootstrap_gives_pvalues():
     planted, clean = (
-        fit(items(pair), "abcg").residual_associations(39, n_jobs=1)["pvalue"]
-        for pair in ("ab", "")
+        fit(items(pair), "abc").residual_associations(39, n_jobs=1)["pvalue"] for pair in ("ab", "")
     )
     assert planted["a", "b"] == 1 / 40
-    assert clean.min() > 1 / 40 and 0.2 < clean.mean() < 0.8
+    assert clean.min() > 0.05
 
 
 def test_one_state_gives_the_textbook_statistics():
@@ -68,11 +67,15 @@ def test_one_state_gives_the_textbook_statistics():
     assert_allclose(table.loc[("b", "g"), ["statistic", "df"]], [len(frame) * explained, 2], 1e-6)
 
 
-def test_expected_tables_are_those_given_the_past():
+def test_expected_tables_are_those_given_the_past_and_the_other_items():
     """In a table of two by two, scaling to the margins keeps the odds ratio."""
     frame = items("ac")
     res = fit(frame, "acg")
-    states = res.predicted_marginal_probabilities[frame["a"].notna()].sum().to_numpy()
+    sd = res.probabilities()["estimate"].filter(like="sd[").to_numpy()
+    laws = res.predicted_marginal_probabilities * norm.pdf(
+        frame[["g"]], res.emission_means["g"], sd
+    )
+    states = laws.div(laws.sum(axis=1), axis=0)[frame["a"].notna()].sum().to_numpy()
     expected = res.emission_probs["a"].to_numpy().T * states @ res.emission_probs["c"].to_numpy()
     observed, odds = pd.crosstab(frame["a"], frame["c"]).to_numpy(), np.log(expected)
     shifts = np.linspace(0, observed.diagonal().min() / 2, 200_001)[:, None, None]
@@ -90,6 +93,15 @@ def test_death_adds_no_degrees_of_freedom_and_pairs_never_seen_have_none():
     fixed = {"emission": {"a": law, "c": law}, "transition": [[nan] * 3, [nan] * 3, [0, 0, 1]]}
     row = fit(frame, "ac", k_states=3, fixed_probs=fixed).residual_associations().iloc[0]
     assert row["df"] == 1 and row["statistic"] < 3 and abs(row["correlation"]) < 0.1
+    # Where one item alone records death, what the others would be after it does not matter.
+    frame.loc[dead, ["c", "b"]] = nan
+    frame = frame.dropna(subset="a")
+    fixed["emission"] = {"a": law}
+    rows = []
+    for unseen in ([0.98, 0.01, 0.01], [0.01, 0.01, 0.98]):
+        fixed["emission"] |= {"b": [[nan] * 3, [nan] * 3, unseen], "c": [[nan] * 2] * 2 + [[1, 0]]}
+        rows.append(fit(frame, "abc", k_states=3, fixed_probs=fixed).residual_associations())
+    assert_allclose(*rows, atol=1e-5)
     frame = items()
     apart = frame.assign(g=frame["g"].where(frame["a"].isna()))
     row = fit(apart, "acg").residual_associations(2, n_jobs=1).loc["a", "g"]

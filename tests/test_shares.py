@@ -95,10 +95,10 @@ def test_the_dead_stay_in_their_group_when_their_rows_stop():
 def test_a_group_that_the_states_do_not_depend_on_gets_a_warning():
     frame = long_frame(draw_panel()).assign(state=lambda own: own["g"], z=lambda own: own["id"] / 9)
     res = quiet_fit(from_long(frame, "y ~ g", initial="~ z"), n_starts=2)
-    for by in ("g", frame["g"], list(frame["g"]), ["z", "g"], frame[["g"]], "y"):
-        with pytest.warns(ValueWarning, match="has no covariate '(g|group|y)'.*fit_two_step"):
+    for by in ("g", frame["g"], list(frame["g"]), ["z", "g"], ["z", frame["g"]], frame[["g"]], "y"):
+        with pytest.warns(ValueWarning, match="groups of '(g|group|y)' apart.*fit_two_step"):
             res.state_shares(by=by)
-    with pytest.warns(ValueWarning, match="no covariate"):
+    with pytest.warns(ValueWarning, match="No covariate"):
         assert res.state_shares(by="state").index.names == ["state_group", "time", "state"]
 
 

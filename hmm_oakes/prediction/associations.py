@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
+from scipy.special import softmax
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..estimation.draws import distribution_of
@@ -30,15 +31,25 @@ _SWEEPS, _RAKED = 1000, 1e-12
 
 
 def _predicted(likelihood: Likelihood, x: Array) -> Array:
-    """The occasions of each symbol, by the state's law given the past: (symbols, states)."""
+    """The state's law at each step, given the responses before it."""
     sample, lanes, chain = likelihood.sample, likelihood.lanes, likelihood.parameters.chain
     partition, laws = sample.partition, np.empty((len(sample.symbol), len(lanes)))
     entries, trace = np.empty((partition.n_seams, len(lanes))), partition.new_trace(lanes)
     filter_steps(lanes, partition.pieces, likelihood.tables(x).whole, entries, trace, laws)
-    weights = sample.weight.repeat(np.diff(sample.offsets))[:, None]
-    return summed(
-        sample.symbol, chain.states(laws[:, : chain.size]) * weights, len(sample.symbol_rows)
-    )
+    return chain.states(laws[:, : chain.size])
+
+
+def _given_the_rest(likelihood: Likelihood, x: Array, prior: Array, pair: list[int]) -> Array:
+    """The occasions of each symbol that has a pair of items, by the state's law given its ``prior``
+    at each step and the other items: (symbols, states)."""
+    sample, others = likelihood.sample, likelihood.sample.responses.copy()
+    steps, others[pair] = (sample.symbol_codes[:, pair] >= 0).all(axis=1)[sample.symbol], np.nan
+    z, symbols = sample.designs.emission, sample.symbol[steps]
+    with np.errstate(divide="ignore"):
+        logs = likelihood.parameters.emission.log_densities(x, z, sample.symbol_rows, others)
+        laws = softmax(logs.T[symbols] + np.log(prior[steps]), axis=1)
+    weights = sample.weight.repeat(np.diff(sample.offsets))[steps]
+    return summed(symbols, laws * weights[:, None], len(sample.symbol_rows))
 
 
 def _pearson(observed: Array, expected: Array) -> tuple[float, int]:
@@ -109,7 +120,9 @@ def _associations(likelihood: Likelihood, x: Array) -> Array:
         if sizes[a] and sizes[b]:
             observed = np.zeros((sizes[a], sizes[b]))
             np.add.at(observed, tuple(codes[both].T), counts)
-            first = laws(a, both) * predicted[both, :, None]
+            # A state in which the pair is never answered, such as death, has no part in it.
+            prior = predicted * posterior[both].any(axis=0)
+            first = laws(a, both) * _given_the_rest(likelihood, x, prior, [a, b])[both, :, None]
             statistic, df = _pearson(observed, np.tensordot(first, laws(b, both), ([0, 1], [0, 1])))
         return counts.sum(), correlation, statistic if df else np.nan, df
 

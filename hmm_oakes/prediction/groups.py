@@ -38,6 +38,8 @@ def _keys(problem: Problem, by: Any) -> list[tuple[Hashable, Any]]:
     if isinstance(by := plain(by, grid.layout.outer), pd.DataFrame):
         return list(by.items())
     by = [by] if isinstance(by, str) else by
+    if isinstance(by, list) and any(isinstance(own, pd.Series) for own in by):
+        return [key for own in by for key in _keys(problem, own)]
     if isinstance(by, (list, tuple)) and all(isinstance(own, str) for own in by):
         names = [v for recipe in problem.schema.recipes.values() for v in recipe.variables]
         names += [] if problem.frame is None else list(problem.frame.columns)
@@ -132,7 +134,7 @@ def cells_by_group(own: Problem, followed: Problem, by: Any) -> tuple[Array, pd.
     for name, given in keys:
         codes, labels = _read(own, given)
         codes = _completed(name, codes, own, followed.data.grid)
-        # A column is read from the caller's own steps, since those carried on have no raw values.
+        # The steps that were carried on have no raw covariates to compare.
         spans = np.diff(own.data.grid.offsets)
         if not _is_modelled(own, codes[run_steps(followed.data.grid.offsets[:-1], spans)]):
             foreign.append(show(name))
@@ -141,10 +143,10 @@ def cells_by_group(own: Problem, followed: Problem, by: Any) -> tuple[Array, pd.
         levels.append(labels.rename(f"{name}_group" if name in ("time", "state") else name))
     if foreign:
         warn(
-            f"The states' law has no covariate {listing(foreign)}. These are the shares that the "
-            "model implies, so such groups differ only as far as their covariates do, whatever "
-            "their responses show. To compare them, add the group to initial= and transition=, in "
-            "one fit or by fit_two_step.",
+            f"No covariate of the states tells the groups of {listing(foreign)} apart. These are "
+            "the shares that the model implies, so such groups differ only as far as their "
+            "covariates do, whatever their responses show. To compare them, add the group to "
+            "initial= and transition=, in one fit or by fit_two_step.",
             ValueWarning,
         )
     cells, cell = np.unique(np.column_stack([*numbers, period]), axis=0, return_inverse=True)

@@ -62,8 +62,8 @@ class ChecksMixin(Holder):
     ) -> pd.DataFrame:
         """Bivariate residuals: the association of two items at one occasion, beyond the states.
 
-        The statistic is not chi-square. Under the model it tends to be well below ``df``, so a
-        large one is evidence and a small one is no all-clear.
+        Chi-square with ``df`` is only a guide to the statistic. It errs towards finding nothing,
+        most of all for two categorical items, and does not allow for sampling weights or clusters.
 
         Parameters
         ----------
