@@ -43,7 +43,7 @@ def _given_the_rest(likelihood: Likelihood, x: Array, prior: Array, pair: list[i
     """The occasions of each symbol that has a pair of items, by the state's law given its ``prior``
     at each step and the other items: (symbols, states)."""
     sample, others = likelihood.sample, likelihood.sample.responses.copy()
-    steps, others[pair] = (sample.symbol_codes[:, pair] >= 0).all(axis=1)[sample.symbol], np.nan
+    steps, others[pair] = sample.symbol_codes[:, pair].min(axis=1)[sample.symbol] >= 0, np.nan
     z, symbols = sample.designs.emission, sample.symbol[steps]
     with np.errstate(divide="ignore"):
         logs = likelihood.parameters.emission.log_densities(x, z, sample.symbol_rows, others)
