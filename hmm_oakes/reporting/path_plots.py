@@ -8,14 +8,28 @@ from ..data.sample import run_steps
 from ..kernels.arrays import Array
 from ..messages import listing
 from ..reading.dataset import Dataset
-from .plots import as_text, axes, finish, tick_labels
+from . import plot_text as text
+from .plot_sheet import PAGE, Sheet
+from .plot_style import States
+
+MOST_SERIES = 8  # panels
+_MOST_MARKED, _MOST_NAMED = 100, 25
+_PALE = 0.45  # the strength of the colours behind a line
 
 
-def state_palette(k: int) -> Array:
-    """A colour for each state, of steadily rising lightness."""
-    from matplotlib import colormaps
+def _paint(ax: Any, cells: Any, palette: Array, **options: Any) -> None:
+    from matplotlib.colors import ListedColormap
 
-    return np.asarray(colormaps["cividis"](np.linspace(0, 0.95, k)))
+    limits = {"vmin": -0.5, "vmax": len(palette) - 0.5}
+    ax.imshow(
+        cells, ListedColormap(palette), aspect="auto", interpolation="nearest", **limits, **options
+    )
+
+
+def _legend(sheet: Sheet, states: States, palette: Array) -> None:
+    from matplotlib.patches import Patch
+
+    sheet.legend({states.title(u): Patch(color=colour) for u, colour in enumerate(palette)})
 
 
 def sequence_numbers(data: Dataset, sequences: list[Any]) -> Array:
@@ -26,13 +40,10 @@ def sequence_numbers(data: Dataset, sequences: list[Any]) -> Array:
     return np.asarray(chosen)
 
 
-def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: Any) -> Any:
+def decoded(data: Dataset, path: Array, states: States, sequences: Any, most: int, ax: Any) -> Any:
     """Decoded paths as rows of coloured cells, which end at each sequence's last response."""
     grid, starts, lengths = data.grid, data.grid.offsets[:-1], data.lengths
     inside, frequency = grid.positions() < grid.spread(lengths), data.frequency * (lengths > 0)
-    ax = axes(ax, (6.4, 1.9 if len(grid.ids) == 1 else 4.0))
-    from matplotlib import colors, patches
-
     if sequences is None:
         means = np.add.reduceat(np.where(inside, path, 0.0), starts) / lengths.clip(1)
         order = np.lexsort([path[starts + lengths.clip(1) - 1], path[starts], means])
@@ -48,22 +59,45 @@ def decoded(data: Dataset, path: Array, k: int, sequences: Any, most: int, ax: A
         np.full((len(chosen), len(labels)), np.nan),
     )
     cells[np.repeat(np.arange(len(chosen)), spans), period[steps]] = path[steps]
-    palette = state_palette(k)
-    ax.imshow(
-        cells,
-        colors.ListedColormap(palette),
-        aspect="auto",
-        vmin=-0.5,
-        vmax=k - 0.5,
-        interpolation="nearest",
-    )
-    named = 1 < len(chosen) <= 25 or sequences is not None and len(chosen) <= 25
-    ax.set_yticks(range(len(chosen) * named), [as_text(grid.ids[i]) for i in chosen] * named)
-    ax.hlines(np.arange(1, len(chosen) * named) - 0.5, -0.5, len(labels) - 0.5, color="white")
-    tick_labels(ax, labels)
+    sheet = Sheet(ax, size=(PAGE, 1.2 + 0.16 * len(chosen) if len(chosen) <= _MOST_NAMED else 3.8))
+    (ax,) = sheet.panels
+    _paint(ax, cells, states.palette())
+    _legend(sheet, states, states.palette())
+    ax.set_yticks([])
+    if len(chosen) <= _MOST_NAMED and (len(chosen) > 1 or sequences is not None):
+        points = text.SMALL * min(text.room(ax)[1] / len(chosen) / text.LINE, 1) * text.scale()
+        ax.set_yticks(range(len(chosen)), map(text.as_text, grid.ids[chosen]), size=points)
+        ax.hlines(np.arange(1, len(chosen)) - 0.5, -0.5, len(labels) - 0.5, color="white")
+        sheet.settle()
+    text.label_periods(ax, labels)
     total = frequency.sum()
     ylabel = (
         f"{len(chosen):,} of {total:,.0f} sequences" if len(chosen) < total - 0.5 else "Sequences"
     )
-    handles = [patches.Patch(color=palette[u], label=f"State {u}") for u in range(k)]
-    return finish(ax, "Time", ylabel if len(grid.ids) > 1 else "", handles)
+    return sheet.label("Time", ylabel if len(grid.ids) > 1 else "")
+
+
+def series(
+    data: Dataset, path: Array, states: States, chosen: Array, items: dict[int, str], ax: Any
+) -> Any:
+    """The responses of some sequences to some items, over bands that show the decoded states."""
+    assert data.numbers is not None
+    grid, (period, labels) = data.grid, data.grid.periods()
+    pairs = [(sequence, item) for sequence in chosen for item in items]
+    sheet = Sheet(ax, len(pairs), 1, (PAGE, 1.4 + 1.05 * len(pairs)))
+    for (sequence, item), panel in zip(pairs, sheet.panels, strict=True):
+        steps = grid.offsets[sequence] + np.arange(max(data.lengths[sequence], 1))
+        values = data.numbers[steps, item]
+        beside = np.pad(np.isnan(values), 1, constant_values=True)
+        marked = (beside[:-2] & beside[2:]) | (len(steps) <= _MOST_MARKED)
+        panel.plot(values, color="black", linewidth=0.8, marker=".", markevery=marked)
+        cells = path[None, steps] if data.lengths[sequence] else [[np.nan]]
+        extent = (-0.5, len(steps) - 0.5, *panel.get_ylim())
+        _paint(panel, cells, states.palette(_PALE), extent=extent)
+        text.label_periods(panel, labels[period[steps]])
+    _legend(sheet, states, states.palette(_PALE))
+    if len(pairs) > 1 and len(grid.ids) > 1:
+        sheet.titles([f"Sequence {grid.ids[sequence]}" for sequence, _ in pairs])
+        return sheet.label("Time", [items[item] for _, item in pairs])
+    names = [items[i] + f" ({grid.ids[own]})" * (len(grid.ids) > 1) for own, i in pairs]
+    return sheet.label("Time", names)

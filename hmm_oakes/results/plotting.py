@@ -1,6 +1,8 @@
-"""Figures. Each method draws on ``ax`` if it is given, and returns the figure."""
+"""Figures. Each method makes its own or draws on ``ax``, and returns the figure."""
 
 from typing import Any
+
+import pandas as pd
 
 from ..data.basis import ROLES
 from ..estimation.problem import Problem
@@ -9,45 +11,55 @@ from ..inference.probabilities import cell_table, probability_table
 from ..inference.regressors import moved_cells, regressors
 from ..messages import check_choice, check_count
 from ..prediction import by_row, shares
-from ..reporting import numeric_plots, path_plots, plots
+from ..reporting import chain_plots, effect_plots, emission_plots, path_plots, plots
+from ..reporting.plot_style import States
 from .holder import Holder
 
 
 def _default_names(problem: Problem, role: str, variable: str) -> list[str]:
-    """What to draw against a variable, all in one unit."""
-    parameters, numeric = problem.parameters, list(problem.structure.scales)
+    """What to draw against a variable: in each law that it moves, the means, and the
+    probabilities with a logit of their own, or else all of them."""
+    parameters = problem.parameters
     moved = moved_cells(problem, role, variable)[parameters.real[ROLES.index(role)]]
     cells = cell_table(parameters, (role,))[moved]
-    if (first := cells["item"].iloc[0]) in numeric:
-        return list(cells.index[cells["item"] == first])
-    names = list(cells.index[~cells["item"].isin(numeric)])
     recipe = problem.schema.recipes[role]
     parts = zip(getattr(recipe, "parts", []), getattr(recipe, "ranges", []), strict=True)
     without = [start for part, (start, _) in parts if variable not in part.variables]
     logits = [e.name for e in parameters.equations if e.columns.start not in without]
-    return [name for name in logits if name in names] or names
+    own = pd.Series(cells.index.isin(logits), cells.index)
+    has_logits = own.groupby(cells["item"].fillna("")).transform("any")
+    return list(cells.index[own | ~has_logits])
 
 
 class PlotsMixin(Holder):
-    """Needs matplotlib."""
+    """Needs matplotlib. ``ax`` is one set of axes, or a list with those of each panel."""
 
     def plot_emissions(self, ax: Any = None, *, at: Any = None, alpha: float = 0.05) -> Any:
-        """Plot each state's response probabilities or means, with their intervals.
+        """Plot each state's response probabilities or means with intervals, a panel for each item.
 
-        Each numeric item has its own panel. Several panels take the place of ``ax``.
+        If all items are categorical, a single ``ax`` takes them side by side.
         """
-        table = probability_table(self._estimate, at, alpha)
-        if numeric := list(self._estimate.problem.structure.scales):
-            return numeric_plots.emissions(table, numeric, ax)
-        return plots.emissions(table, ax)
+        estimate = self._estimate
+        table, numeric = probability_table(estimate, at, alpha), estimate.problem.structure.scales
+        return emission_plots.emissions(table, list(numeric), States.of(estimate), ax)
 
     def plot_transitions(self, ax: Any = None, *, at: Any = None) -> Any:
-        """Plot the transition matrix, with standard errors."""
-        return plots.transitions(probability_table(self._estimate, at, 0.05), ax)
+        """Plot the transition matrix with standard errors, a panel for each class."""
+        table = probability_table(self._estimate, at, 0.05)
+        return chain_plots.transitions(table, States.of(self._estimate), ax)
+
+    def plot_chain(self, ax: Any = None, *, at: Any = None, least: float = 0.01) -> Any:
+        """Draw the states as circles and the moves as arrows, a panel for each class.
+
+        Moves with a probability below ``least`` are left out, and a note in the figure says so.
+        """
+        table = probability_table(self._estimate, at, 0.05)
+        return chain_plots.chain(table, States.of(self._estimate), least, ax)
 
     def plot_state_shares(self, ax: Any = None, *, alpha: float = 0.05) -> Any:
         """Plot the share in each state by period, with bands."""
-        return plots.shares(shares.state_shares(self._estimate, alpha), ax)
+        table = shares.state_shares(self._estimate, alpha)
+        return plots.shares(table, States.of(self._estimate), ax)
 
     def plot_decoded(
         self, ax: Any = None, *, sequences: Any = None, method: str = "viterbi", most: int = 500
@@ -58,19 +70,20 @@ class PlotsMixin(Holder):
         their frequency; if there are over ``most``, that many are picked at even intervals.
 
         With numeric items, one series or a few listed ``sequences`` are drawn as their responses
-        over the states, in up to 8 panels that take the place of ``ax``.
+        over the states, in up to 8 panels.
         """
         problem, most = self._estimate.problem, check_count("most", most)
         data, path = problem.data, by_row.decoded_steps(problem, self._estimate.x, method)
         items = {
             i: own.name for i, own in enumerate(problem.parameters.emission.items) if own.is_numeric
         }
+        states = States.of(self._estimate)
         sequences = None if sequences is None else list(sequences)
         listed = list(data.grid.ids) if sequences is None and len(data.grid.ids) == 1 else sequences
-        if listed and 0 < len(listed) * len(items) <= numeric_plots.MOST_SERIES:
+        if listed and 0 < len(listed) * len(items) <= path_plots.MOST_SERIES:
             chosen = path_plots.sequence_numbers(data, listed)
-            return numeric_plots.series(data, path, self.k_states, chosen, items, ax)
-        return path_plots.decoded(data, path, self.k_states, sequences, most, ax)
+            return path_plots.series(data, path, states, chosen, items, ax)
+        return path_plots.decoded(data, path, states, sequences, most, ax)
 
     def plot_effect(
         self,
@@ -84,13 +97,15 @@ class PlotsMixin(Holder):
     ) -> Any:
         """Plot probabilities or means against one covariate, holding the state and any lags fixed.
 
+        Each move, category or numeric item has a panel. Probabilities share a single ``ax``.
+
         Parameters
         ----------
         variable : str
         names : str or list, optional
             Names as in ``probabilities``. By default, those with a logit of their own in the
-            first component that the variable enters: transitions, responses or initial law. If
-            the first item that it enters is numeric, that item's means.
+            first component that the variable enters: transitions, responses, or initial law and
+            classes. For a numeric item, its means.
         values : array_like, optional
             By default its range, or its levels.
         at : dict, optional
@@ -112,7 +127,8 @@ class PlotsMixin(Holder):
         names = [names] if isinstance(names, str) else list(names)
         for name in names:
             check_choice("Each of names", name, cells.index)
-        return plots.effect(table, variable, values, names, variable in recipes[role].factors(), ax)
+        factor, states = variable in recipes[role].factors(), States.of(self._estimate)
+        return effect_plots.effect(table, variable, values, names, factor, states, ax)
 
     def plot_profile(
         self, name: str, ax: Any = None, *, scale: str = "params", alpha: float = 0.05
