@@ -158,23 +158,27 @@ def job_map(
     n_jobs: int | None,
     bar: Any,
     threads: bool = False,
+    counts: Sequence[int] | None = None,
 ) -> list[Result]:
     """``[func(item) for item in items]``, through joblib if it is to use several workers.
 
     Otherwise the items run here: on several threads if ``threads``, which pays where nearly all
-    of the time is spent in kernels.
+    of the time is spent in kernels. Each item moves the bar on by one, or by its ``counts``.
     """
-    bar.total, results = (bar.total or 0) + len(items), []
+    steps, lock = [1] * len(items) if counts is None else counts, threading.Lock()
+    bar.total = max(bar.total or 0, bar.n + sum(steps))
+    results: list[Result] = []
     for result in _through_joblib(func, items, n_jobs):
+        bar.update(steps[len(results)])
         results.append(result)
-        bar.update()
 
-    def counted(item: Item) -> Result:
-        result = func(item)
-        bar.update()
+    def counted(i: int) -> Result:
+        result = func(items[i])
+        with lock:
+            bar.update(steps[i])
         return result
 
-    rest = items[len(results) :]
+    rest = range(len(results), len(items))
     with one_blas_thread:
         return results + (thread_map(counted, rest) if threads else list(map(counted, rest)))
 
@@ -182,7 +186,7 @@ def job_map(
 class NoBar:
     """Stands in for a progress bar where none is shown."""
 
-    total = 0
+    total, n, unit = 0, 0, ""
 
     def update(self, n: int = 1) -> None:
         """Do nothing."""
@@ -192,7 +196,7 @@ class NoBar:
 
 
 @contextmanager
-def progress(title: str, disp: bool | None) -> Iterator[Any]:
+def progress(title: str, disp: bool | None, unit: str = "it") -> Iterator[Any]:
     """A progress bar. By default it appears in a terminal or notebook once work proves long."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if disp is None else disp) or _job.get() is not None:
@@ -202,5 +206,6 @@ def progress(title: str, disp: bool | None) -> Iterator[Any]:
         warnings.filterwarnings("ignore", "IProgress")
         from tqdm.auto import tqdm
 
-    with tqdm(desc=title, delay=0 if disp else 1, leave=bool(disp), miniters=0) as bar:
+    with tqdm(desc=title, unit=unit, delay=0 if disp else 1, leave=bool(disp), miniters=0) as bar:
         yield bar
+        bar.update(max((bar.total or 0) - bar.n, 0))  # what was done without being counted

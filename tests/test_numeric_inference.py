@@ -351,7 +351,8 @@ def test_the_summary_says_what_the_model_is(mixed):
 
 def test_plots_draw_the_tables(mixed):
     panels = mixed.plot_emissions(Figure().add_subplot()).axes
-    assert [ax.get_ylabel() for ax in panels][::3] == ["Mean of y", "Probability"]
+    assert [ax.get_ylabel() for ax in panels][::3] == ["Mean", "Probability"]
+    assert [ax.get_title() for ax in panels][:2] == ["y", "v"]
     bar = panels[1].collections[1].get_segments()[0][:, 1]
     assert_allclose(bar, list(mixed.probabilities().loc["mean[v|1]", ["lower", "upper"]]))
     ax = mixed.plot_decoded(Figure().add_subplot(), sequences=[3]).axes[0]

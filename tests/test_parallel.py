@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import re
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -71,6 +72,24 @@ def test_joblib_workers_change_no_digit(serial):
     assert_all_equal(everything(2), serial)
     inner = parallel.job_map(lambda _: parallel.n_threads(), [0, 1], 2, parallel.NoBar())
     assert inner == [1, 1]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_the_bar_counts_starts_and_replicates(n_jobs, capsys):
+    def counts():
+        """The last that was shown. None may pass its total, or be followed by a lower one."""
+        shown = np.array(re.findall(r"(\d+)/(\d+) \[", capsys.readouterr().err), int)
+        assert (shown[:, 0] <= shown[:, 1]).all() and (np.diff(shown[:, 0]) >= 0).all()
+        return list(shown[-1])
+
+    options = {"disp": True, "n_jobs": n_jobs}
+    with joblib.parallel_config(backend="threading"):
+        for transition, n_starts in [("~ x", 21), ("~ 1", 1), ("~ 1", 37), ("~ 1", None)]:
+            res = from_long(FRAME, transition=transition).fit(n_starts=n_starts, **options)
+            assert counts() == [res.mle_retvals["n_starts"]] * 2
+        res.bootstrap(53, **options)
+        assert counts() == [53, 53]
 
 
 def test_fits_from_the_users_own_threads(serial):

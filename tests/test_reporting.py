@@ -3,11 +3,13 @@
 import csv
 import io
 import re
+from functools import partial
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from hmm_oakes import HiddenMarkovCategorical, select_states
 
@@ -59,16 +61,18 @@ def test_labels_stay_text(odd):
 
 def test_plots_work_with_every_option(config):
     res = config.fitted()[1]
-    figure, axes = plt.subplots(5)
-    calls = [res.plot_emissions, res.plot_transitions, res.plot_state_shares, res.plot_decoded]
-    for call, ax in zip(calls, axes, strict=False):
-        assert call(ax=ax) is figure
-    assert np.allclose(axes[1].images[0].get_array(), res.transition_probs)
+    calls = ["emissions", "transitions", "chain", "state_shares", "decoded"]
+    calls = {name: getattr(res, f"plot_{name}") for name in calls}
+    calls |= {name: partial(res.plot_effect, name) for name in config.covariates[:1]}
+    figures = {name: Figure(layout="tight") for name in calls}  # which is only run when drawn
+    for name, figure in figures.items():
+        ax = figure.add_subplot()
+        assert calls[name](ax=ax) is figure and ax.has_data()
+    matrices = [ax.images[0].get_array() for ax in figures["transitions"].axes]
+    assert np.allclose(np.vstack(matrices), res.transition_probs)
     if not config.numbers:
-        assert np.allclose(axes[0].lines[0].get_ydata(), res.emission_probs.iloc[0])
-    for variable in (config.transition + config.emission + config.initial)[:1]:
-        assert res.plot_effect(variable, ax=axes[4]) is figure
-        assert axes[4].lines
+        points = figures["emissions"].axes[0].lines[0]
+        assert np.allclose(points.get_ydata(), res.emission_probs.iloc[0])
 
 
 def test_profile_and_selection_plots(paper, paper3):

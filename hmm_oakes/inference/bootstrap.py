@@ -80,8 +80,8 @@ def replicate(
     size = int(np.clip(50_000 // cost, 1, 25))
     sizes = np.diff([*range(0, nrep, size), nrep]).tolist()
     batches = list(zip(rng.integers(2**63, size=len(sizes)).tolist(), sizes, strict=True))
-    with progress("Bootstrap", disp) as bar:
-        done = job_map(partial(_run_batch, one), batches, n_jobs, bar, threads)
+    with progress("Bootstrap", disp, "replicate") as bar:
+        done = job_map(partial(_run_batch, one), batches, n_jobs, bar, threads, sizes)
     results = [result for batch in done for result in batch if result is not None]
     kept = [result for result in results if not isinstance(result, Failure)]
     causes = Counter(result.value for result in results if isinstance(result, Failure))

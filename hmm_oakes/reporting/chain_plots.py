@@ -7,7 +7,7 @@ import pandas as pd
 
 from . import plot_text as text
 from .diagram import Diagram
-from .plot_sheet import PAGE, Sheet, columns
+from .plot_sheet import PAGE, Sheet, columns, is_single
 from .plot_style import States
 from .plots import one_point
 
@@ -57,11 +57,12 @@ def transitions(table: pd.DataFrame, states: States, ax: Any) -> Any:
     beside = [text.wrap(label, 1.2) for label in states.labels]
     margin = text.widest(beside) + 0.5
     across = columns(len(classes), int((PAGE - margin) / (_SMALLEST_CELL * k + 0.15)))
-    side = min(max(_CELL * k, 2), (PAGE - margin) / across - 0.15)
+    words = text.widest([word for label in states.labels for word in label.split()]) + 0.14
+    side = min(max(_CELL * k, words * k, 2), (PAGE - margin) / across - 0.15)
     side = max(side, k * (0.45 if k <= _MOST_WRITTEN else text.LINE * text.lines(beside)))
     size = (
         margin + (side + 0.15) * across + 0.8 * (k > _MOST_WRITTEN),
-        0.4 + (side + 0.15) * -(-len(classes) // across),
+        0.4 + (min(side, max(_CELL * k, 2)) + 0.15) * -(-len(classes) // across),
     )
     sheet = Sheet(ax, len(classes), across, size)
     for i, (panel, rows) in enumerate(zip(sheet.panels, classes, strict=True)):
@@ -75,6 +76,7 @@ def transitions(table: pd.DataFrame, states: States, ax: Any) -> Any:
     sheet.settle()
     _titles(sheet)
     sheet.grow(sheet.down * max(text.label_levels(own, states.labels) for own in sheet.panels))
+    sheet.settle()
     for panel, rows in zip(sheet.panels, classes if k <= _MOST_WRITTEN else [], strict=False):
         _write(panel, rows, k)
     return sheet.figure
@@ -87,6 +89,11 @@ def chain(table: pd.DataFrame, states: States, least: float, ax: Any) -> Any:
     classes, diagram = _by_class(table, states), Diagram(states)
     wide, high = diagram.size
     across = columns(len(classes), int(1.2 * PAGE / wide))
+    if is_single(ax):  # as many columns as make the diagrams largest
+        (span, height), n = text.room(ax), len(classes)
+        across = max(
+            range(1, n + 1), key=lambda m: min(span / m / wide, height / -(-n // m) / high)
+        )
     shrink = min(PAGE / (across * (wide + 0.1)), 1) if across > 1 else 1
     size = (wide * shrink + 0.1) * across, (high * shrink + 0.1) * -(-len(classes) // across)
     sheet, notes = Sheet(ax, len(classes), across, size), {}
@@ -97,7 +104,7 @@ def chain(table: pd.DataFrame, states: States, least: float, ax: Any) -> Any:
     notes[f"Moves with a probability below {least:g} are not drawn."] = any(
         ((0 < values) & (values < least)).any() for values in matrices
     )
-    notes["A move marked ? is not identified."] = np.isnan(matrices).any()
+    notes["A move marked ? is not identified."] = bool(np.isnan(matrices).any())
     plans = [diagram.arrows(values, least) for values in matrices]
     notes["Arrows with no room for a number have none."] = any(
         arrow.place is None for arrows in plans for arrow in arrows

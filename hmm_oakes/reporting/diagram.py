@@ -60,7 +60,9 @@ class Diagram:
         side = 2 * self.radius + np.clip(1.9 - 0.15 * k, 0.6, 1.15)
         self.centres = self.outward * side / (2 * np.sin(np.pi / max(k, 2)))
         self._stays = self.centres + self.outward * (self.radius + 1.6 * _LOOP)
-        self._stays += 0.6 * (self.outward.real * _LABEL.real + 1j * self.outward.imag * _LABEL.imag)
+        self._stays += 0.6 * (
+            self.outward.real * _LABEL.real + 1j * self.outward.imag * _LABEL.imag
+        )
         self._stays += 0.04 * self.outward
         circles, numbers = (self.radius + 0.08) * (1 + 1j), 0.6 * _LABEL
         loops = self.centres + self.outward * (self.radius + 0.6 * _LOOP)
@@ -78,9 +80,11 @@ class Diagram:
         else:
             k = len(self.centres)
             inward = 1 if (u - v) % k in (1, k - 1) or k < 6 else 0.6  # clear of the states between
-            control = inward * (start + end) / 2 + 0.26j * (end - start) / abs(end - start)
+            control = inward * (start + end) / 2 + 0.34j * (end - start) / abs(end - start)
             points = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
-        return np.asarray(points[np.minimum(abs(points - start), abs(points - end)) > self.radius + 0.02])
+        return np.asarray(
+            points[np.minimum(abs(points - start), abs(points - end)) > self.radius + 0.02]
+        )
 
     def arrows(self, probabilities: Array, least: float) -> list[Arrow]:
         """The moves, likeliest first. Each number goes where it hides the fewest other arrows."""
@@ -113,7 +117,9 @@ class Diagram:
         ax.set(xlim=middle.real + half[0] * np.array([-1, 1]), aspect="equal")
         ax.set(ylim=middle.imag + half[1] * np.array([-1, 1]))
         words = {"ha": "center", "va": "center", "size": text.SMALL * zoom, "in_layout": False}
-        for u, (centre, pale) in enumerate(zip(self.centres, self.states.palette(0.3), strict=True)):
+        for u, (centre, pale) in enumerate(
+            zip(self.centres, self.states.palette(0.3), strict=True)
+        ):
             at, edge = (centre.real, centre.imag), self.states.colour(u)
             ax.add_patch(patches.Circle(at, self.radius, fc=pale, ec=edge, lw=1.8 * zoom, zorder=3))
             ax.text(*at, text.as_text(self.names[u]), color="black", zorder=4, **words)

@@ -53,8 +53,9 @@ def _panels(curves: list[Curve], ax: Any) -> list[list[Curve]]:
         return list(panels.values())
     merged: list[Curve] = []
     for curve in curves:
-        alike = sum(own.style["color"] == curve.style["color"] for own in merged)
-        style = curve.style | (pattern(alike) if len(panels) > 1 else {})
+        before, colour = [own.style["color"] for own in merged], curve.style["color"]
+        number = list(dict.fromkeys([*before, colour])).index(colour) + before.count(colour)
+        style = curve.style | (pattern(number) if len(panels) > 1 else {})
         label = ", ".join(filter(None, [curve.panel, curve.label]))
         merged.append(curve._replace(panel="", label=label, style=style, coloured=True))
     return [merged]
@@ -95,7 +96,8 @@ def effect(
                 style = bars(panel, np.arange(len(values)) + shift, curve.rows, curve.style)
                 panel.set_xlim(-0.5, len(values) - 0.5)
             else:
-                style = band(panel, values, curve.rows, curve.style)
+                outlined = len(own) > 1 and not curve.coloured
+                style = band(panel, values, curve.rows, curve.style, outlined)
             entries[curve.label] = key(style if curve.coloured else style | {"color": "0.2"})
     units = [own[0].unit for own in panels]
     alike = [panel for panel, unit in zip(sheet.panels, units, strict=True) if unit == _PROBABILITY]

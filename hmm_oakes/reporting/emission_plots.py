@@ -11,6 +11,7 @@ from .plot_style import States, bars, key, offsets
 from .plots import one_point
 
 _UNIT = (-0.04, 1.04)
+_HIGHEST = 7.0  # panels are squeezed to keep to this, as far as their labels allow
 _LABEL = 1.3  # the most that a label beside a panel takes
 
 
@@ -81,13 +82,16 @@ def _upright(labels: list[list[Any]], dodged: list[int]) -> tuple[int, tuple[flo
 def _flat(labels: list[list[str]], dodged: list[int]) -> tuple[int, tuple[float, float]]:
     """The same for labels beside the panels. Where all are alike, a row shows them once."""
     alike = all(own == labels[0] for own in labels)
-    across = columns(len(labels), 5 if alike else 2)
     height = max(
         len(own) * max(0.085 * k + 0.06, text.LINE * text.lines(own) + 0.06)
         for own, k in zip(labels, dodged, strict=True)
     )
-    down = -(-len(labels) // across)
-    return across, (PAGE if across > 1 else 4.8, 0.4 + (max(height, 1) + 0.45) * down)
+    least = max(len(own) * (text.LINE * text.lines(own) + 0.03) for own in labels)
+    n, height = len(labels), max(height, 1)
+    most = 2 if not alike else 3 if (height + 0.45) * -(-n // 3) < _HIGHEST else 5
+    down = -(-n // (across := columns(n, most)))
+    height = max(min(height, _HIGHEST / down - 0.45), least, 0.8)
+    return across, (PAGE if across > 1 else 4.8, 0.4 + (height + 0.45) * down)
 
 
 def emissions(table: pd.DataFrame, numeric: list[str], states: States, ax: Any) -> Any:
@@ -119,8 +123,12 @@ def emissions(table: pd.DataFrame, numeric: list[str], states: States, ax: Any) 
     if "Probability" in units:
         _legend(sheet, states)
     levels = ["State" * (item in numeric and not states.named) for item in items]
+    if len(items) == 1:
+        (item,) = items
+        units, levels = ([f"Mean of {item}"], levels) if numeric else (units, [item])
     sheet.label(*((units, levels) if flat else (levels, units)))
-    sheet.titles(list(items))
+    if len(items) > 1:
+        sheet.titles(list(items))
     if not flat:
         sheet.grow(sheet.down * (max(map(text.label_levels, sheet.panels, labels)) - text.LINE))
     for panel, item in zip(sheet.panels, items, strict=True):

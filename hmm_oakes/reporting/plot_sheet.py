@@ -1,42 +1,33 @@
 """The panels of one plot, on a figure of its own or on the caller's axes."""
 
-import io
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .plot_text import LINE, MEDIUM, as_text, lines, pyplot, room, scale, widest, wrap
+from .notebooks import show_once
+from .plot_text import LINE, MEDIUM, SMALL, as_text, lines, pyplot, room, scale, widest, wrap
 
 PAGE = 6.5  # the width of the text on a page
 _KEY = 0.55  # the width that an entry of a legend takes, apart from its text
 _LEGEND = {"frameon": False, "fontsize": "small", "columnspacing": 1.2, "handletextpad": 0.5}
 
 
-def _display(figure: Any, include: Any = None, exclude: Any = None) -> dict[str, bytes]:
-    """What IPython calls to show a figure, as when it is the value of a cell.
-
-    The inline backend draws it now, and would again at the end of the cell if it were still open.
-    Agg would never draw it.
-    """
-    plt = pyplot()
-    if (backend := plt.get_backend().lower()).endswith("inline"):
-        plt.close(figure)
-    elif backend == "agg":
-        figure.savefig(image := io.BytesIO(), format="png")
-        return {"image/png": image.getvalue()}
-    return {}
-
-
 def is_single(ax: Any) -> bool:
     """Whether the caller gave one set of axes, rather than none or several."""
-    return ax is not None and np.ndim(ax) == 0
+    return isinstance(ax, pyplot().Axes)
 
 
 def columns(n: int, most: int) -> int:
     """The fewest columns that hold ``n`` panels in as few rows as ``most`` columns would."""
     return -(-n // -(-n // max(most, 1)))
+
+
+def _legend(owner: Any, texts: list[str], samples: list[Any], across: int, **options: Any) -> None:
+    order = np.argsort(np.arange(len(texts)) % across, kind="stable")  # to read along the rows
+    # matplotlib would leave out a label that starts with an underscore.
+    labels = [" " * texts[i].startswith("_") + as_text(texts[i]) for i in order]
+    owner.legend([samples[i] for i in order], labels, ncols=across, **_LEGEND | options)
 
 
 class Sheet:
@@ -65,7 +56,8 @@ class Sheet:
             elif len(self.panels) != n:
                 raise ValueError(f"This plot has {n} panels, but ax has {len(self.panels)}.")
         self.figure = self.panels[0].figure
-        self.figure._repr_mimebundle_ = partial(_display, self.figure)
+        self._whole = self.figure.figure  # which differs for a subfigure
+        show_once(self._whole)
         for panel in self.panels:
             panel.spines[["top", "right"]].set_visible(False)
             panel.tick_params(labelsize="small")
@@ -80,8 +72,8 @@ class Sheet:
             figure.figure.set_layout_engine("constrained")
         self._place = place.subgridspec(2, 1, height_ratios=[1e-3, 1], hspace=0)
         grid = self._place[1].subgridspec(self.down, self.across)
-        ax.remove()
-        self.panels = [figure.add_subplot(grid[i]) for i in range(n)]
+        ax.set_subplotspec(grid[0])
+        self.panels = [ax, *(figure.add_subplot(grid[i]) for i in range(1, n))]
 
     def is_left(self, i: int) -> bool:
         """Whether a panel has none to its left whose labels serve for it too."""
@@ -97,28 +89,35 @@ class Sheet:
             self.figure.set_figheight(self.figure.get_figheight() + height * scale())
 
     def legend(self, entries: dict[str, Any]) -> None:
-        """A legend of these labels and samples, above the panels and no wider than they are."""
-        first, span = self.panels[0], room(self.panels[0])[0] * (1 if self._listed else self.across)
+        """A legend of these labels and samples: above the panels, or else inside the first."""
+        first, (span, height) = self.panels[0], room(self.panels[0])
+        span *= 1 if self._listed else self.across
         span = self.figure.get_figwidth() / scale() - 0.2 if self._own else span
-        texts = [wrap(label, min(span - _KEY, 2.6)) for label in entries]
+        texts, samples = [wrap(own, span - _KEY) for own in entries], list(entries.values())
         across = columns(len(texts), int(span / (widest(texts) + _KEY)))
-        down = -(-len(texts) // across)
-        order = np.argsort(np.arange(len(texts)) % across, kind="stable")  # to read along the rows
-        samples = list(entries.values())
-        # matplotlib would leave out a label that starts with an underscore.
-        labels = [" " * texts[i].startswith("_") + as_text(texts[i]) for i in order]
-        options = _LEGEND | {"handles": [samples[i] for i in order], "labels": labels}
+        needed = -(-len(texts) // across) * (LINE * lines(texts) + 0.04)
+        above = 0.3 * height if self._whole.get_constrained_layout() else 0.12 * height
         if self._own:
-            self.figure.legend(loc="outside upper center", ncols=across, **options)
-            self.grow(down * (LINE * lines(texts) + 0.04))
+            _legend(self.figure, texts, samples, across, loc="outside upper center")
+            self.grow(needed)
         elif self._place is not None:
             strip = self.figure.add_subplot(self._place[0])
             strip.set_axis_off()
-            strip.legend(loc="lower center", ncols=across, **options)
-        elif self._listed or down * lines(texts) > 2 and not first.figure.get_constrained_layout():
-            first.legend(loc="best", **options)
+            _legend(strip, texts, samples, across, loc="lower center")
+        elif self._listed or needed > max(above, 0.2):
+            size = SMALL * min(0.6 * height / needed, 1) * scale()
+            _legend(
+                first,
+                texts,
+                samples,
+                across,
+                loc="best",
+                fontsize=size,
+                frameon=True,
+                framealpha=0.5,
+            )
         else:
-            first.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=across, **options)
+            _legend(first, texts, samples, across, loc="lower center", bbox_to_anchor=(0.5, 1))
 
     def titles(self, titles: Sequence[str]) -> None:
         """A title for each panel."""
@@ -155,11 +154,11 @@ class Sheet:
         """
         self._label(0, xlabel)
         self._label(1, ylabel)
-        if self._own and len(self.panels) > 1 or self._place is not None:
+        if len(self.panels) > 1:
             self.settle()
         return self.figure
 
     def settle(self) -> None:
         """Lay out now, rather than when the figure is drawn, so that the panels can be measured."""
-        if self._own or self._place is not None:
-            self.figure.figure.get_layout_engine().execute(self.figure.figure)
+        if self._whole.get_constrained_layout():
+            self._whole.get_layout_engine().execute(self._whole)

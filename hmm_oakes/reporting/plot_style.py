@@ -105,9 +105,11 @@ def bars(ax: Any, places: Array, rows: pd.DataFrame, style: Style, flat: bool = 
     return style
 
 
-def band(ax: Any, x: Any, rows: pd.DataFrame, style: Style) -> Style:
-    """A curve with its band."""
+def band(ax: Any, x: Any, rows: pd.DataFrame, style: Style, outlined: bool = False) -> Style:
+    """A curve with its band, whose outline can tell it from another of the same colour."""
     style, known = style | ({"marker": ""} if len(rows) > _MOST_MARKED else {}), _known(rows)
     ax.fill_between(x, known["lower"], known["upper"], color=style["color"], alpha=0.18, lw=0)
     ax.plot(x, known["estimate"].to_numpy(), **style)
+    if outlined:
+        ax.plot(x, known[["lower", "upper"]].to_numpy(), **style | {"marker": "", "lw": 0.5})
     return style

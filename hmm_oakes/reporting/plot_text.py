@@ -76,10 +76,12 @@ def lines(texts: Sequence[str]) -> int:
 
 def wrap(text: Any, room: float, points: float = SMALL, cut: bool = True) -> str:
     """Break lines after spaces and punctuation; and with ``cut`` inside words that are too long."""
-    done = []
-    for given in str(text).split("\n"):
+    done, text = [], str(text)
+    if width(text, points) > room:
+        text = text.replace(" → ", "\n→ ")
+    for given in text.split("\n"):
         line = ""
-        for word in re.split(r"(?<=[ _/])|(?<=[^\W\d][-.])(?=[^\W\d])", given):
+        for word in re.split(r"(?<= )|(?<=\S[_/])|(?<=[^\W\d][-.])(?=[^\W\d])", given):
             for piece in word if cut and width(word.rstrip(), points) > room else [word]:
                 if line and width((line + piece).rstrip(), points) > room:
                     done.append(line.rstrip())
@@ -125,7 +127,9 @@ def label_periods(ax: Any, labels: pd.Index) -> None:
     each = room(ax)[0] / np.ptp(ax.get_xlim())
     least = max((widest(sample) + 2 * GAP) / each, len(labels) / 12)
     steps = (own * 10**power for power in range(10) for own in (1, 2, 5))
-    places = range(0, len(labels), next(step for step in steps if step >= least))
+    step = next(step for step in steps if step >= least)
+    first = -int(labels[0]) % step if labels.dtype.kind == "i" else 0  # so that numbers are round
+    places = range(first if first < len(labels) else 0, len(labels), step)
     ax.set_xticks(places, [as_text(wrap(labels[i], 1.0)) for i in places], size="small")
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from .plot_sheet import PAGE, Sheet
+from .plot_sheet import PAGE, Sheet, columns, is_single
 from .plot_style import States, band, key, neutral
 from .plot_text import label_periods, space_numbers
 
 PROBABILITIES = ("emit[", "init[", "trans[", "class[")
+_MOST_BANDS = 5  # in one panel
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "bic_sequences": "BIC (sequences)"}
 
 
@@ -24,17 +25,27 @@ def one_point(table: pd.DataFrame, component: str) -> pd.DataFrame:
 
 
 def shares(table: pd.DataFrame, states: States, ax: Any) -> Any:
-    """State shares over time."""
-    sheet, entries = Sheet(ax), {}
-    (ax,) = sheet.panels
+    """State shares over time. Many states have a panel each, unless ``ax`` is a single one."""
+    k = len(states)
+    n = k if k > _MOST_BANDS and not is_single(ax) else 1
+    across = columns(n, 4)
+    sheet = Sheet(ax, n, across, (PAGE, 3.6 if n == 1 else 0.4 + 1.4 * -(-n // across)))
+    entries, times = {}, table.index.unique("time")
     for state, (_, rows) in enumerate(table.groupby(level="state", sort=False)):
-        entries[states.title(state)] = key(
-            band(ax, np.arange(len(rows)), rows, states.style(state))
-        )
-    ax.set_ylim(0, min(max(1.15 * table[["estimate", "upper"]].max(axis=None), 0.1), 1.02))
-    sheet.legend(entries)
-    label_periods(ax, rows.index.get_level_values("time"))
-    return sheet.label("Time", "Share")
+        style = band(sheet.panels[state % n], np.arange(len(rows)), rows, states.style(state))
+        entries[states.title(state)] = key(style)
+    top = min(max(1.15 * table[["estimate", "upper"]].max(axis=None), 0.1), 1.02)
+    for i, panel in enumerate(sheet.panels):
+        panel.set_ylim(0, top)
+        panel.tick_params(labelleft=sheet.is_left(i), labelbottom=sheet.is_lowest(i))
+    sheet.label("Time", "Share")
+    if n == 1:
+        sheet.legend(entries)
+    else:
+        sheet.titles(list(entries))
+    for panel in sheet.panels:
+        label_periods(panel, times)
+    return sheet.figure
 
 
 def profile(curve: pd.Series, is_parameter: bool, alpha: float, ax: Any) -> Any:

@@ -33,6 +33,12 @@ class Settings:
     bar: Any = field(default_factory=NoBar)
     numbering: Numbering | None = None  # the meaning of the states that restrictions name
 
+    def __post_init__(self) -> None:
+        """The bar counts starts. The search adds to its total if it chooses their number."""
+        if not self.bar.total:
+            self.bar.total = (self.n_starts or 1) if self.limits.maxiter else 1
+            self.bar.unit = "start"
+
     @property
     def effort(self) -> float:
         """The patience and work allowed, relative to the default. They follow the starts."""
@@ -71,13 +77,18 @@ class Explorer:
             for i in range(0, len(entries), size)
         ]
         run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)
-        found = job_map(run, heats, settings.n_jobs, settings.bar, threads=True)
+        found = job_map(run, heats, settings.n_jobs, settings.bar, True, self._new_starts(heats))
         self.work += sum(map(self._work_of, found))
         self.climbs += len(entries)
         for entry, outcome in zip(entries, itertools.chain(*found), strict=True):
             if outcome.ended:
                 self._enter(Maximum(replace(outcome.climb), [entry.route]))
         settings.bar.set_postfix_str(f"log-likelihood {record.best:.4f}", refresh=False)
+
+    def _new_starts(self, heats: list[Heat]) -> list[int]:
+        """How far each heat takes the count of starts. Moves and repeated starts add nothing."""
+        latest = [max(max(entry.route.starts) for entry in heat.entries) + 1 for heat in heats]
+        return list(np.diff(np.maximum.accumulate([self.settings.bar.n, *latest])).tolist())
 
     def _work_of(self, heat: list[Outcome]) -> float:
         """Where passes are costly, the lanes that are idle in them count too."""

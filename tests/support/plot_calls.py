@@ -11,7 +11,11 @@ from .outcomes import drawn
 
 
 def _plot(name, *args, **kwargs):
-    return lambda c: drawn(getattr(c.res, name)(*args, ax=Figure().add_subplot(), **kwargs))
+    def run(c):
+        ax = Figure(layout="tight").add_subplot()  # this layout waits until it is drawn
+        return drawn(getattr(c.res, name)(*args, ax=ax, **kwargs))
+
+    return run
 
 
 @mock.patch.object(profile, "CURVE_POINTS", 1)
@@ -26,6 +30,7 @@ def _effect(c):
 PLOTS = {
     "plot_emissions": Call(_plot("plot_emissions"), logits=True, dear=True),
     "plot_transitions": Call(_plot("plot_transitions"), logits=True, dear=True),
+    "plot_chain": Call(_plot("plot_chain"), logits=True, dear=True),
     "plot_state_shares": Call(_plot("plot_state_shares"), logits=True, dear=True),
     "plot_decoded": Call(_plot("plot_decoded"), logits=True, dear=True),
     "plot_effect": Call(
