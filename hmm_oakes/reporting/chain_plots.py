@@ -69,7 +69,8 @@ def transitions(table: pd.DataFrame, states: States, ax: Any) -> Any:
         image = panel.imshow(_matrix(rows, k), cmap="Greys", vmin=0, vmax=1.15, aspect="auto")
         panel.set_yticks(range(k), map(text.as_text, beside))
         panel.tick_params(length=0, labelleft=sheet.is_left(i))
-        panel.spines[:].set(visible=True, color="0.7")
+        panel.spines[:].set_visible(True)
+        panel.spines[:].set_color("0.7")
         if k > _MOST_WRITTEN and i == len(classes) - 1:
             sheet.figure.colorbar(image, ax=panel, label="Probability").ax.set_ylim(0, 1)
     sheet.label("To state", "From state")
