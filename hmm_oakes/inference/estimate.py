@@ -21,7 +21,7 @@ from .covariance import CovarianceChoice, apply_covariance
 from .first_step import FirstStep
 from .identification import Identification, identify, parameter_gradients, unbounded
 from .maxima import SearchReport, finish_all
-from .uncertainty import Uncertainty
+from .uncertainty import FIXED, Uncertainty
 
 # Probabilities (groups, outcomes), and their gradients (groups, outcomes, parameters).
 Averages = tuple[Array, Array]
@@ -95,7 +95,7 @@ class Estimate:
             uncertainty = first_step.uncertainty(
                 problem, climb.x, at.complete - missing, inverse, choice
             )
-        return cls(
+        estimate = cls(
             problem,
             problem.parameters.coordinates.to_params(climb.x),
             at.llf,
@@ -105,6 +105,11 @@ class Estimate:
             choice,
             climb.converged,
             first_step=first_step,
+        )
+        return (
+            estimate
+            if estimate.restriction is None
+            else replace(estimate, params=estimate.exact_params)
         )
 
     @property
@@ -165,6 +170,23 @@ class Estimate:
         """Each parameter's row of the covariance's factor, and its status."""
         return self.uncertainty.contrasts(parameter_gradients(self.parameters))
 
+    def combinations(self, matrix: Array) -> Array:
+        """``matrix @ params``. What constraints decide is rid of the rounding from whitening."""
+        values, coordinates = matrix @ self.params, self.parameters.coordinates
+        gradients = coordinates.slopes_in_x(matrix)
+        sizes = np.linalg.norm(gradients, axis=1) * (1 + np.linalg.norm(self.x))
+        noise = 1e-12 * sizes + 1e-15 * np.abs(matrix) @ np.abs(coordinates.origin)
+        for i in np.flatnonzero((self.uncertainty.contrasts(gradients)[1] == FIXED) & (noise > 0)):
+            values[i] = round(float(values[i]), -int(np.floor(np.log10(noise[i])))) + 0.0
+        return np.asarray(values)
+
+    @property
+    def exact_params(self) -> Array:
+        """``params``, in which a constrained zero is zero even if an older file says 1e-15."""
+        if self.restriction is None:
+            return self.params
+        return self.combinations(np.eye(len(self.params)))
+
     @cached_property
     def averages(self) -> tuple[Averages, ...]:
         """Each component's probabilities, averaged over the sample."""
@@ -187,7 +209,7 @@ class Estimate:
             names = [*self.identification.boundary, *self.identification.unidentified]
             warn(
                 "These data need a probability that the fit put at zero or could not determine "
-                f"(see {listing(names)}), so their log-likelihood and states are arbitrary there.",
+                f"(see {listing(names, 6)}), so their log-likelihood and states are arbitrary there.",
                 IdentificationWarning,
             )
         return replace(self, problem=problem, llf=at.llf, applied=True, kept_averages=None)

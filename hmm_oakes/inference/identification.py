@@ -13,6 +13,7 @@ from ..estimation.objective import Objective
 from ..estimation.quadratic import FLAT, relative_curvatures
 from ..kernels.arrays import Array
 from ..messages import listing
+from .name_counts import count_text, is_long
 from .ridges import hidden_ridges
 from .uncertainty import BOUNDARY, UNIDENTIFIED, Uncertainty
 
@@ -64,9 +65,26 @@ class Identification:
         """Whether the information has full rank."""
         return self.rank == self.k_params
 
-    def _problems(self) -> list[str]:
-        """Sentences on everything that calls for a warning."""
+    def _lists(self) -> dict[str, list[str]]:
+        """The names that call for a warning, under their headings."""
+        return {
+            "On the boundary": [name for name in self.boundary if name not in self.corner],
+            "Not identified": [] if self.spikes else self.unidentified,
+        }
+
+    def _problems(self, tables: bool = True) -> list[str]:
+        """Sentences on everything that calls for a warning. A long list of names is counted."""
+
+        def told(names: list[str], what: str, attribute: str) -> str:
+            counted = f"{len(names)} {what}, which identification.{attribute} lists"
+            return counted if is_long(names) else listing(names)
+
+        def table(names: list[str]) -> str:
+            return count_text(names) if tables and is_long(names) else ""
+
         rank, out = f"rank {self.rank} of {self.k_params}", []
+        boundary, unidentified = self._lists().values()
+        unknown = told(unidentified, "parameters", "unidentified")
         if self.spikes:
             return [
                 "No regular maximum was found: the likelihood has no bound as "
@@ -75,26 +93,29 @@ class Identification:
                 "switching_variance=False, remove the outlier, or take heaped values as counts or "
                 "categories."
             ]
-        if boundary := [name for name in self.boundary if name not in self.corner]:
+        if boundary:
             numeric = any(name.startswith(_OF_NUMBERS) for name in boundary)
             what, scale = ("These", "parameters") if numeric else ("Probabilities", "logits")
+            names = told(boundary, "figures", "boundary")
             out.append(
-                f"On the boundary ({rank}): {listing(boundary)}. {what} are estimated at "
+                f"On the boundary ({rank}): {names}. {what} are estimated at "
                 f"zero there, so the {scale} involved are infinite and have no standard error. The "
                 "other errors hold the boundary fixed; profile_conf_int gives one-sided intervals."
+                + table(boundary)
             )
             if any(name.startswith("alpha[") for name in boundary):
                 out.append("Where alpha is zero, the counts vary no more than Poisson counts.")
         if not self.concave:
             out.append(
                 "The likelihood curves upwards here, so this is not a maximum, and these have no "
-                f"standard error: {listing(self.unidentified)}."
+                f"standard error: {unknown}.{table(unidentified)}"
             )
         elif self.unidentified:
             out.append(
                 f"The model is not identified ({rank}): the data cannot determine "
-                f"{listing(self.unidentified)}. Their values are arbitrary and have no standard "
+                f"{unknown}. Their values are arbitrary and have no standard "
                 "error. Use fewer states, classes or covariates, or add restrictions."
+                + table(unidentified)
             )
         if self.collinear:
             out.append(f"Collinear with earlier columns: {listing(self.collinear)}. Drop them.")
@@ -103,13 +124,13 @@ class Identification:
             out.append(f"Expected at under {_NEARLY_EMPTY} occasions, so nearly empty: {states}.")
         return out
 
-    def _notes(self) -> list[str]:
+    def _notes(self, tables: bool = True) -> list[str]:
         """Those sentences, and the one for a single series."""
         corner = (
             "One series has one first state, so its initial law lies on a corner (zero for "
             f"{listing(self.corner)}) and has no standard error. initial='stationary' avoids this."
         )
-        return self._problems() + [corner] * bool(self.corner)
+        return self._problems(tables) + [corner] * bool(self.corner)
 
     def __str__(self) -> str:
         head = (
@@ -117,7 +138,7 @@ class Identification:
             f"{', locally identified' if self.identified else ''}; "
             f"condition number {self.condition_number:.3g}."
         )
-        return "\n".join([head, *self._notes()])
+        return "\n".join([head, *map(str.rstrip, self._notes())])
 
 
 def parameter_gradients(parameters: Parameters) -> Array:

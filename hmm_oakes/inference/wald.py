@@ -15,7 +15,7 @@ from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, listing, warn
 from .estimate import Estimate
 from .probabilities import MEMBERSHIP
-from .uncertainty import BOUNDARY, UNIDENTIFIED
+from .uncertainty import BOUNDARY, FIXED, REGULAR, UNIDENTIFIED
 
 
 def read_hypothesis(parameters: Parameters, hypothesis: Any) -> tuple[Array, Array]:
@@ -45,14 +45,35 @@ def _covariance(estimate: Estimate, matrix: Array, cov_p: Any) -> Array:
     return rows @ rows.T
 
 
+class Contrasts(ContrastResults):
+    """Tests of single rows, whose table says why a figure is missing."""
+
+    def __init__(self, status: Array, **figures: Any) -> None:
+        super().__init__(**figures)
+        self._status = status
+
+    def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> Any:
+        table = super().summary(xname, alpha, title)
+        for row, why in zip(table[1:], self._status, strict=True):
+            if why:
+                row[2 if why == FIXED else 1].data = why
+        return table
+
+
 def t_test(estimate: Estimate, hypothesis: Any, cov_p: Any, df: float | None) -> ContrastResults:
-    """Test each row on its own, against the normal law unless ``df`` is given."""
+    """Test each row on its own, against the normal law unless ``df`` is given.
+
+    The effect is NaN where it would be made of stand-ins, unless the caller gives it an error.
+    """
     matrix, values = read_hypothesis(estimate.parameters, hypothesis)
-    effect, sd = matrix @ estimate.params, np.sqrt(_covariance(estimate, matrix, cov_p).diagonal())
+    sd = np.sqrt(_covariance(estimate, matrix, cov_p).diagonal())
+    status = np.where(sd > 0, REGULAR, contrast_rows(estimate, matrix)[1])
+    effect = estimate.combinations(matrix)
+    effect[np.isin(status, [BOUNDARY, UNIDENTIFIED])] = np.nan
     statistic = (effect - values) / np.where(sd > 0, sd, np.nan)
     if df is not None:
-        return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=df)
-    return ContrastResults(effect=effect, statistic=statistic, sd=sd, distribution="norm")
+        return Contrasts(status, effect=effect, t=statistic, sd=sd, df_denom=df)
+    return Contrasts(status, effect=effect, statistic=statistic, sd=sd, distribution="norm")
 
 
 class NotTestable(ValueError):
@@ -69,7 +90,7 @@ def _statistic(estimate: Estimate, matrix: Array, gap: Array, cov_p: Any) -> tup
             estimate.rows[1], [BOUNDARY, UNIDENTIFIED]
         )
         raise NotTestable(
-            f"The hypothesis involves {listing(np.array(estimate.parameters.names)[touched])}, on "
+            f"The hypothesis involves {listing(np.array(estimate.parameters.names)[touched], 6)}, on "
             "the boundary or not identified, where no Wald test holds. Use compare_lr_test or "
             "profile_conf_int."
         )

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..inference.uncertainty import Figures
+from .labels import cell_labels
 from .tables import Summary, z_table
 
 
@@ -16,8 +17,15 @@ class MarginalEffects:
     margeff, margeff_se, tvalues, pvalues : Series
     """
 
-    def __init__(self, labels: pd.DataFrame, figures: Figures, notes: list[str]) -> None:
+    def __init__(
+        self,
+        labels: pd.DataFrame,
+        figures: Figures,
+        notes: list[str],
+        states: list[str] | None = None,
+    ) -> None:
         self._labels, self._figures, self._notes = labels, figures, notes
+        self._states = states
         self.margeff = pd.Series(figures.estimate, labels.index)
         self.margeff_se = pd.Series(figures.std_err, labels.index)
         self.tvalues = self.margeff / self.margeff_se.where(self.margeff_se > 0)
@@ -38,10 +46,13 @@ class MarginalEffects:
         """The effects as tables, one for each covariate."""
         tables, columns = [], ["estimate", "std_err", "z", "pvalue", "lower", "upper"]
         for variable, own in self.summary_frame(alpha).groupby(level=0, sort=False):
-            names, values = list(own.index.get_level_values(1)), [own[name] for name in columns]
+            names, groups = cell_labels(own.droplevel(0), self._states)
+            values = [own[name] for name in columns]
             title = f"Average marginal effects of {variable}"
             means = any(name.startswith("mean[") for name in names)
-            tables.append(z_table(title, names, values, own["status"], alpha, "dy/dx", "z", means))
+            tables.append(
+                z_table(title, names, values, own["status"], alpha, "dy/dx", "z", means, groups)
+            )
         return Summary(tables, self._notes)
 
     def __repr__(self) -> str:

@@ -5,14 +5,18 @@ from typing import Any
 import numpy as np
 
 from ..inference.derived import family_table
+from ..inference.name_counts import count_table, is_long
 from ..inference.uncertainty import BOUNDARY, FIXED
 from ..messages import listing
 from .data_notes import data_notes, layout_name
+from .labels import cell_labels, parameter_groups
 from .model_notes import model_notes
+from .sheet import SCREEN
 from .tables import Summary, Table, count, limit_names, number, resolved, z_table
 
 
-def _head(res: Any, yname: str | None, title: str | None) -> Table:
+def _head(res: Any, yname: str | None, title: str | None) -> tuple[Table, list[str]]:
+    """The heading, and a note with the responses if it has no room for them."""
     facts, retvals = res._estimate.problem.facts, res.mle_retvals
     method = res.mle_settings["optimizer"]
     left = {
@@ -43,12 +47,25 @@ def _head(res: Any, yname: str | None, title: str | None) -> Table:
             "Family:": structure.families[0] if len(set(structure.families)) == 1 else "mixed"
         } | right
     rows = [[*one, *two] for one, two in zip(left.items(), right.items(), strict=True)]
-    return Table(title or "Hidden Markov Model Results", None, rows, left=(0, 2))
+    title = title or "Hidden Markov Model Results"
+    if (head := Table(title, None, rows, left=(0, 2))).least_width() <= SCREEN:
+        return head, []
+    row, items = rows[list(left).index("Dep. Variable:")], structure.items
+    row[1] = "see the notes" if yname or len(items) == 1 else f"{len(items)} items"
+    return Table(title, None, rows, left=(0, 2)), [f"Dep. Variable: {yname or listing(items)}."]
 
 
-def _figures(title: str, first: str, table: Any, alpha: float, any_unit: bool = False) -> Table:
+def _figures(
+    title: str,
+    first: str,
+    table: Any,
+    alpha: float,
+    states: list[str] | None,
+    any_unit: bool = False,
+) -> Table:
     rows = []
-    for row in table.itertuples():
+    labels, groups = cell_labels(table, states) if "component" in table else (table.index, None)
+    for label, row in zip(labels, table.itertuples(), strict=True):
         small = row.status == "" and abs(row.estimate) < 5e-5
         cells = [
             resolved(v, row.std_err) if any_unit else number(v) if small else f"{v:.4f}"
@@ -59,14 +76,26 @@ def _figures(title: str, first: str, table: Any, alpha: float, any_unit: bool = 
             cells = [cells[0], row.status, "", ""]
         if row.status and np.isnan(row.std_err):
             cells = [row.status, "", "", ""]
-        rows.append([row.Index, *cells])
-    return Table(title, ["", first, "std err", *limit_names(alpha)], rows)
+        rows.append([label, *(["none", "", "", ""] if np.isnan(row.estimate) else cells)])
+    return Table(title, ["", first, "std err", *limit_names(alpha)], rows, groups=groups)
+
+
+def _counts(estimate: Any) -> list[Table]:
+    """In place of the long lists of names in the notes."""
+    tables = []
+    for title, names in estimate.identification._lists().items():
+        if is_long(names):
+            header, *rows = count_table(names)
+            tables.append(Table(f"{title}: how many in each state", header, rows))
+    return tables
 
 
 def _notes(res: Any) -> list[str]:
     estimate = res._estimate
     problem, doubt = estimate.problem, estimate.search.doubt(res.k_states)
+    names = "; ".join(f"{i} = {name}" for i, name in enumerate(estimate.state_names or []))
     notes = [
+        *[f"The names of parameters keep the states' numbers: {names}."] * bool(names),
         *data_notes(problem),
         *model_notes(problem),
         f"Standard errors are from {estimate.covariance.description}.",
@@ -104,7 +133,7 @@ def _notes(res: Any) -> list[str]:
         ),
     ]
     notes += [note for applies, note in conditional if applies]
-    return notes + res.identification._notes() + estimate.search.problems()
+    return notes + res.identification._notes(tables=False) + estimate.search.problems()
 
 
 def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha: float) -> Summary:
@@ -112,20 +141,21 @@ def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha:
     names = list(res.params.index if xname is None else map(str, xname))
     if len(names) != len(res.params):
         raise ValueError(f"xname must have {len(res.params)} names, not {len(names)}.")
-    tables, limits = [_head(res, yname, title)], res.conf_int(alpha)
-    structure = res._estimate.problem.structure
+    (head, notes), limits, estimate = _head(res, yname, title), res.conf_int(alpha), res._estimate
+    tables, structure, states = [head], estimate.problem.structure, estimate.state_names
     if names:
-        columns = [res.params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
+        columns = [estimate.exact_params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
         law, numeric = "t" if res.use_t else "z", structure.has_numbers
-        heading, status = "Parameters" if numeric else "Logits", res._estimate.rows[1]
-        tables.append(z_table(heading, names, columns, status, alpha, law=law, any_unit=numeric))
+        heading, status = "Parameters" if numeric else "Logits", estimate.rows[1]
+        groups = parameter_groups(estimate.parameters) if xname is None else None
+        tables.append(z_table(heading, names, columns, status, alpha, "coef", law, numeric, groups))
     for kind in dict.fromkeys(own for own in structure.kinds if own.derived_title):
-        table = family_table(res._estimate, kind.name, alpha)
-        tables.append(_figures(kind.derived_title, "coef", table, alpha))
+        table = family_table(estimate, kind.name, alpha)
+        tables.append(_figures(kind.derived_title, "coef", table, alpha, states))
     averaged = ", averaged over the sample" * structure.has_covariates
     table = res.probabilities(alpha=alpha)
     if (means := table["item"].isin(list(structure.scales))).any():
         heading = "Means" + " and spreads" * bool((table["outcome"][means] != "mean").any())
-        tables.append(_figures(heading + averaged, "estimate", table[means], alpha, True))
-    tables.append(_figures("Probabilities" + averaged, "prob", table[~means], alpha))
-    return Summary(tables, _notes(res))
+        tables.append(_figures(heading + averaged, "estimate", table[means], alpha, states, True))
+    tables.append(_figures("Probabilities" + averaged, "prob", table[~means], alpha, states))
+    return Summary(tables, notes + _notes(res), _counts(estimate))

@@ -1,26 +1,21 @@
 """statsmodels' tables and summary, with labels that stay text in HTML, LaTeX and CSV."""
 
 import csv
-import html
 import io
-import textwrap
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
-_LATEX = str.maketrans(
-    {c: "\\" + c for c in "&%$#_{}"}
-    | {c: f"${c}$" for c in "<>|"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-)
+from . import latex
+from .labels import Group
+from .sheet import SCREEN, Row, Sheet, html_page, under_headings, wrapped
 
-
-def latex(text: str) -> str:
-    """Text that LaTeX prints as it stands."""
-    escaped = text.translate(_LATEX).replace("-$>$", r"$\to$")
-    return "{}" + escaped if escaped[:1] in ("[", "*") else escaped
+_WIDTH, _LEAST_LABEL = 78, 12
 
 
 def number(value: float, decimals: int = 4) -> str:
@@ -46,7 +41,10 @@ def count(value: float) -> str:
 
 
 class Table(SimpleTable):
-    """Rows of text. The columns in ``left`` are aligned left, and the others right."""
+    """Rows of text. The columns in ``left`` are aligned left, and the others right.
+
+    If the labels are too long for a line, rows print under the headings in ``groups``.
+    """
 
     def __init__(
         self,
@@ -54,117 +52,112 @@ class Table(SimpleTable):
         header: list[str] | None,
         rows: list[list[str]],
         left: tuple[int, ...] = (0,),
+        groups: list[Group] | None = None,
     ) -> None:
         super().__init__(
             [row[1:] for row in rows], header and header[1:], [row[0] for row in rows], title
         )
-        self._header, self._rows, self._left = header, rows, left
+        self._header, self.cells, self._left, self.groups = header, rows, left, groups
         self.width = 0
 
     def __reduce__(self) -> tuple:
-        return Table, (self.title, self._header, self._rows, self._left), {"width": self.width}
+        arguments = self.title, self._header, self.cells, self._left, self.groups
+        return Table, arguments, {"width": self.width}
 
     @property
-    def _all_rows(self) -> list[list[str]]:
-        return [self._header, *self._rows] if self._header else self._rows
-
-    def _widths(self) -> list[int]:
-        return [max(map(len, column)) for column in zip(*self._all_rows, strict=True)]
+    def sheet(self) -> Sheet:
+        """The rows as they are printed."""
+        header = [self._header] if self._header else []
+        flat = Sheet(self.title, header, list(map(Row, self.cells)), self._left)
+        if self.groups is None or flat.width() <= SCREEN:
+            return flat
+        headings, rows = [], []
+        pairs = zip(self.groups, self.cells, strict=True)
+        for heading, run in itertools.groupby(pairs, lambda own: own[0][0]):
+            own = list(run)
+            grouped = bool(heading and own[1:])
+            headings += [heading * grouped] * len(own)
+            rows += [[rest, *row[1:]] if grouped else row for (_, rest), row in own]
+        return Sheet(self.title, header, under_headings(headings, rows), self._left)
 
     def least_width(self) -> int:
         """The width of the text without padding."""
-        return sum(self._widths()) + 2 * (len(self._rows[0]) - 1)
+        sheet = self.sheet
+        return max(
+            min(sheet.width(), SCREEN),
+            sheet.width(_LEAST_LABEL if len(self._left) == 1 else np.inf),
+        )
 
     def as_text(self, **options: Any) -> str:
-        widths, width = self._widths(), max(self.width, self.least_width())
-        padded = [j for j in range(len(widths)) if j not in self._left]
-        for i in range(width - self.least_width()):
-            widths[padded[i % len(padded)]] += 1
-        lines = [
-            "  ".join(
-                cell.ljust(n) if j in self._left else cell.rjust(n)
-                for j, (cell, n) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in self._all_rows
-        ]
-        if self._header:
-            lines.insert(1, "-" * width)
-        return "\n".join([self.title.center(width).rstrip(), "=" * width, *lines, "=" * width])
+        return self.sheet.as_text(max(self.width, self.least_width()))
 
     def as_html(self, **options: Any) -> str:
-        def cell(text: str, j: int, head: bool) -> str:
-            tag, side = (
-                "th" if head or j in self._left else "td",
-                "left" if j in self._left else "right",
-            )
-            return f'<{tag} style="text-align: {side}">{html.escape(text)}</{tag}>'
+        return self.sheet.as_html()
 
-        rows = [
-            "<tr>"
-            + "".join(cell(text, j, row is self._header) for j, text in enumerate(row))
-            + "</tr>"
-            for row in self._all_rows
-        ]
-        caption = f"<caption>{html.escape(self.title)}</caption>"
-        return "\n".join(['<table class="simpletable">', caption, *rows, "</table>"])
+    def _repr_html_(self, **options: Any) -> str:
+        return html_page([self.as_html()], [])
 
     def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
-        n = len(self._rows[0])
-        rows = [" & ".join(map(latex, row)) + r" \\" for row in self._all_rows]
-        if self._header:
-            rows.insert(1, r"\midrule")
-        lines = [
-            r"\begin{tabular}{" + "".join("l" if j in self._left else "r" for j in range(n)) + "}",
-            rf"\multicolumn{{{n}}}{{c}}{{\textbf{{{latex(self.title)}}}}} \\",
-            r"\toprule", *rows, r"\bottomrule", r"\end{tabular}",
-        ]  # fmt: skip
-        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+        source = latex.tabulars(self.sheet)
+        return "\n".join([r"\begin{center}", source, r"\end{center}"]) if center else source
+
+    def as_latex(self) -> str:
+        """Unlike `as_latex_tabular`, this breaks across pages."""
+        return latex.with_packages(latex.table(self.sheet, []))
 
     def as_csv(self, **options: Any) -> str:
-        out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows([[self.title], *self._all_rows])
+        out, rows = io.StringIO(), [[self.title], *filter(None, [self._header]), *self.cells]
+        csv.writer(out, lineterminator="\n").writerows(rows)
         return out.getvalue()
 
 
 class Summary(summary.Summary):
-    """Tables of one width, and notes. The LaTeX needs the booktabs package."""
+    """Tables of one width, and notes. Tables that belong to the notes are in ``appendix``.
 
-    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+    The LaTeX needs the booktabs package, and longtable if a table is too long for a page.
+    """
+
+    appendix: Sequence[Table] = ()
+
+    def __init__(
+        self, tables: list[Table], notes: list[str], appendix: Sequence[Table] = ()
+    ) -> None:
         super().__init__()
-        self.tables, self.extra_txt = tables, "\n".join(notes)
-        self._width = max(78, *(table.least_width() for table in tables))
-        for table in tables:
+        self.tables, self.extra_txt, self.appendix = tables, "\n".join(notes), appendix
+        self._width = max(_WIDTH, *(table.least_width() for table in tables))
+        for table in self._all_tables:
             table.width = self._width
+
+    @property
+    def _all_tables(self) -> list[Table]:
+        return [*self.tables, *self.appendix]
 
     @property
     def _notes(self) -> list[str]:
         return (self.extra_txt or "").splitlines()
 
     def as_text(self) -> str:
-        notes = [
-            textwrap.fill(
-                note,
-                self._width,
-                subsequent_indent="  ",
-                break_on_hyphens=False,
-                break_long_words=False,
-            )
-            for note in self._notes
-        ]
-        return "\n\n".join([*(table.as_text() for table in self.tables), "\n".join(notes)]).rstrip()
+        notes = "\n".join(line for own in self._notes for line in wrapped(own, self._width, "  "))
+        return "\n\n".join([*(table.as_text() for table in self._all_tables), notes]).rstrip()
 
     def as_html(self) -> str:
-        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
-        return "\n".join([*(table.as_html() for table in self.tables), *notes])
+        return html_page([table.as_html() for table in self._all_tables], self._notes)
 
-    def as_latex(self) -> str:
-        notes = [rf"\noindent {latex(note)}" for note in self._notes]
-        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+    def as_latex(self, label: str = "") -> str:
+        """The tables and notes. With a ``label``, the first table's title is a numbered caption."""
+        tables = [
+            latex.table(own.sheet, []) if isinstance(own, Table) else own.as_latex_tabular()
+            for own in self._all_tables
+        ]
+        if label:
+            first = self.tables[0].sheet
+            tables[0] = latex.table(replace(first, title=""), [], first.title, label)
+        return latex.with_packages("\n\n".join([*tables, *map(latex.paragraph, self._notes)]))
 
     def as_csv(self) -> str:
         out = io.StringIO()
         csv.writer(out, lineterminator="\n").writerows([note] for note in self._notes)
-        return "\n".join([*(table.as_csv() for table in self.tables), out.getvalue()])
+        return "\n".join([*(table.as_csv() for table in self._all_tables), out.getvalue()])
 
 
 def z_table(
@@ -176,6 +169,7 @@ def z_table(
     first: str = "coef",
     law: str = "z",
     any_unit: bool = False,
+    groups: list[Group] | None = None,
 ) -> Table:
     """Estimates, errors, z, p and limits. A figure that means nothing gives way to the reason."""
     rows = []
@@ -190,7 +184,8 @@ def z_table(
         if why:
             cells = [cells[0], "fixed", "", "", "", ""] if why == "fixed" else [why, *["nan"] * 5]
         rows.append([name, *cells])
-    return Table(title, ["", first, "std err", law, f"P>|{law}|", *limit_names(alpha)], rows)
+    header = ["", first, "std err", law, f"P>|{law}|", *limit_names(alpha)]
+    return Table(title, header, rows, groups=groups)
 
 
 def limit_names(alpha: float) -> list[str]:

@@ -12,6 +12,7 @@ from ..inference import wald
 from ..inference.covariance import choose_covariance
 from ..inference.estimate import Estimate
 from ..messages import check_alpha
+from . import stand_ins
 from .holder import Holder, Results
 
 
@@ -46,6 +47,20 @@ class EstimatesMixin(Holder, GenericLikelihoodModelResults):
         self.endog, self.exog = model.endog, None
 
     @property
+    def params(self) -> pd.Series:
+        """The logits, and the coefficients and log spreads of numeric items.
+
+        Those on the boundary are large but finite, and have no error.
+        """
+        if function := stand_ins.printer():
+            return stand_ins.printed_params(self._params, self._estimate.rows[1], function)
+        return self._params
+
+    @params.setter
+    def params(self, values: pd.Series) -> None:
+        self._params = values
+
+    @property
     def llf(self) -> float:
         """The log-likelihood."""
         return self._estimate.llf
@@ -78,7 +93,10 @@ class EstimatesMixin(Holder, GenericLikelihoodModelResults):
     @property
     def bse(self) -> pd.Series:
         """Standard errors: NaN on the boundary or where not identified, 0 where constrained."""
-        return self._by_name(np.linalg.norm(self._estimate.rows[0], axis=1))
+        errors = self._by_name(np.linalg.norm(self._estimate.rows[0], axis=1))
+        if function := stand_ins.printer():
+            return stand_ins.printed_errors(errors, self._estimate.rows[1], function)
+        return errors
 
     @property
     def tvalues(self) -> pd.Series:

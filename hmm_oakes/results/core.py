@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..reporting.summary import summarise
+from ..reporting.summary2 import Summary2, summarise2
 from ..reporting.tables import Summary
 from ..storage import files, state
 from .base import EstimatesMixin
@@ -17,9 +18,6 @@ class HiddenMarkovResults(TablesMixin, InferenceMixin, PredictionMixin, PlotsMix
 
     Attributes
     ----------
-    params : Series
-        The logits, and the coefficients and log spreads of numeric items. Those on the boundary
-        are large but finite, and have no error.
     k_params : int
         The number of free parameters, which the information criteria count.
     nobs, n_sequences : int or float
@@ -43,6 +41,17 @@ class HiddenMarkovResults(TablesMixin, InferenceMixin, PredictionMixin, PlotsMix
     ) -> Summary:
         """The fit as tables, which print as text, HTML, LaTeX or CSV."""
         return summarise(self, yname, xname, title, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Any = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Summary2:
+        """The heading and the parameters, whose ``tables`` are DataFrames. A stand-in is NaN."""
+        return summarise2(self, yname, xname, title, alpha, float_format)
 
     def remove_data(self) -> None:
         """Drop every row of the data from these results.

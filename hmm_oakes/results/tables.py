@@ -1,11 +1,17 @@
 """The fitted laws as labelled tables, with their errors."""
 
+from dataclasses import replace
+from typing import Any
+
 import pandas as pd
 
 from ..inference import probabilities
 from ..inference.means import check_classes, check_items
 from ..kernels.arrays import Array, Triple
-from .holder import Holder
+from ..reporting import compact
+from ..reporting.frames import PrintedTable
+from ..reporting.labels import read_state_names
+from .holder import Holder, Results
 
 
 class TablesMixin(Holder):
@@ -20,6 +26,42 @@ class TablesMixin(Holder):
 
     def _tables(self, errors: bool) -> probabilities.Laws:
         return probabilities.labelled(self._estimate.parameters, self._laws(errors))
+
+    def name_states(self: Results, names: Any) -> Results:
+        """The same fit, with names for the states in the summary, tables and plots.
+
+        ``names`` is a list with a string for each state, or a dict of some states by number or
+        present name. `params`, and what programs index such as `transition_probs`, keep numbers.
+        """
+        names = read_state_names(names, self._estimate.state_labels)
+        return self._like(replace(self._estimate, state_names=names))
+
+    def emission_table(self, digits: int = 3, *, at: Any = None) -> PrintedTable:
+        """The responses by state, as text with errors in brackets, ready to print.
+
+        Parameters
+        ----------
+        digits : int
+            Decimals. A mean or spread gets more if its error would otherwise vanish.
+        at : dict or DataFrame, optional
+            Covariate values, as in `probabilities`. Several points add an outer level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each category, mean or spread of each item, and a column for each state. It
+            prints with its ``legend``, and its ``to_latex`` and ``to_html`` keep labels as text.
+        """
+        return compact.emission_table(self._estimate, digits, at)
+
+    def transition_table(
+        self, digits: int = 3, *, at: Any = None, classes: Any = None
+    ) -> PrintedTable:
+        """The transition probabilities (from, to), in the manner of `emission_table`.
+
+        Classes are an outer level of the rows. ``classes`` chooses one, or a list of them.
+        """
+        return compact.transition_table(self._estimate, digits, at, classes)
 
     @property
     def emission_means(self) -> pd.DataFrame:
