@@ -106,7 +106,7 @@ def test_bad_names_are_refused(constrained, names, words):
 @pytest.mark.parametrize("name", ["fixed values", "mixed families", "movers and stayers"])
 def test_the_tables_hold_every_figure(name):
     config = BY_NAME[name]
-    res, at = config.fitted()[1], dict.fromkeys(config.emission, 1) or None
+    res, at = config.fitted(search=False)[1], dict.fromkeys(config.emission, 1) or None
     emission, moves = res.emission_table(4, at=at), res.transition_table(4)
     cells = res.probabilities(at).query("component in ['emission', 'transition']")
     assert len(cells) == emission.size + moves.size
@@ -124,7 +124,7 @@ def test_the_tables_hold_every_figure(name):
 
 
 def test_classes_and_points_can_be_chosen(constrained):
-    res = BY_NAME["movers and stayers"].fitted()[1]
+    res = BY_NAME["movers and stayers"].fitted(search=False)[1]
     assert res.transition_table(classes=1).equals(res.transition_table().loc[1])
     assert list(res.transition_table(classes=[2, 0]).index) == [(2, 0), (2, 1), (0, 0), (0, 1)]
     table = constrained.transition_table(at={"x": [0, 1.5]})

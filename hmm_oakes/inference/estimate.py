@@ -209,7 +209,8 @@ class Estimate:
             names = [*self.identification.boundary, *self.identification.unidentified]
             warn(
                 "These data need a probability that the fit put at zero or could not determine "
-                f"(see {listing(names, 6)}), so their log-likelihood and states are arbitrary there.",
+                f"(see {listing(names, 6)}), so their log-likelihood and states are arbitrary "
+                "there.",
                 IdentificationWarning,
             )
         return replace(self, problem=problem, llf=at.llf, applied=True, kept_averages=None)

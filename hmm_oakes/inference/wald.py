@@ -89,10 +89,10 @@ def _statistic(estimate: Estimate, matrix: Array, gap: Array, cov_p: Any) -> tup
         touched = matrix[np.isnan(sd)].any(axis=0) & np.isin(
             estimate.rows[1], [BOUNDARY, UNIDENTIFIED]
         )
+        names = listing(np.array(estimate.parameters.names)[touched], 6)
         raise NotTestable(
-            f"The hypothesis involves {listing(np.array(estimate.parameters.names)[touched], 6)}, on "
-            "the boundary or not identified, where no Wald test holds. Use compare_lr_test or "
-            "profile_conf_int."
+            f"The hypothesis involves {names}, on the boundary or not identified, where no Wald "
+            "test holds. Use compare_lr_test or profile_conf_int."
         )
     if not sd.any():
         raise NotTestable("The fit's own restrictions already decide this hypothesis.")

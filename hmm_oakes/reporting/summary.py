@@ -76,7 +76,7 @@ def _figures(
             cells = [cells[0], row.status, "", ""]
         if row.status and np.isnan(row.std_err):
             cells = [row.status, "", "", ""]
-        rows.append([label, *(["none", "", "", ""] if np.isnan(row.estimate) else cells)])
+        rows.append([label, *cells])
     return Table(title, ["", first, "std err", *limit_names(alpha)], rows, groups=groups)
 
 
