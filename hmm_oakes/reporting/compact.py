@@ -103,9 +103,11 @@ def _table(
     # Levels in their order of appearance, so that labels of mixed types need no sorting.
     levels = [pd.factorize(pd.Series(own, dtype=object)) for own in zip(*text, strict=True)]
     index = pd.MultiIndex([own[1] for own in levels], [own[0] for own in levels], names=list(rows))
+    for i in np.flatnonzero(np.isin(index.names, [CLASS, "from"])).tolist():
+        index = index.set_levels(index.levels[i].infer_objects(), level=i)
     return PrintedTable(
         list(text.values()),
-        index if len(rows) > 1 else pd.Index([key[0] for key in text], name=index.names[0]),
+        index if len(rows) > 1 else index.get_level_values(0),
         pd.Index(states, name="state" if columns == "state" else "to"),
     )
 

@@ -30,11 +30,11 @@ def latex(text: str) -> str:
     return "{}" + escaped if escaped[:1] in ("[", "*") else escaped
 
 
-def _breakable(text: str) -> str:
+def _breakable(text: str, long: int = _LONG_WORD) -> str:
     """The same, where a long name may break at its joints."""
 
     def word(own: str) -> str:
-        if len(own) <= _LONG_WORD:
+        if len(own) <= long:
             return latex(own)
         parts = re.findall(r"(?:->|[^_=.,/(\[]){1,14}[_=.,/(\[]?|.", own)
         return r"\allowbreak{}".join(map(latex, parts))
@@ -44,7 +44,7 @@ def _breakable(text: str) -> str:
 
 def paragraph(text: str) -> str:
     """A note below a table."""
-    return rf"{{\small\raggedright\noindent {_breakable(text)}\par}}"
+    return rf"{{\small\raggedright\noindent {_breakable(text, 2 * _LONG_WORD)}\par}}"
 
 
 def _ems(text: str) -> float:
@@ -116,7 +116,8 @@ def _longtable(sheet: Sheet, caption: str) -> list[str]:
         r"\begin{longtable}" + grid.columns, *[caption + r" \\"] * bool(caption),
         *grid.head(), r"\endfirsthead", *grid.head(" (continued)"), r"\endhead",
         r"\bottomrule", r"\endfoot", *(grid.line(row, True) for row in sheet.rows),
-        r"\end{longtable}",
+        # Even without a caption, a longtable would take a number from the paper's tables.
+        r"\end{longtable}", *[r"\addtocounter{table}{-1}"] * (not caption),
     ])  # fmt: skip
 
 
