@@ -1,14 +1,22 @@
 """A lagged response follows the draws, and is integrated out where it is not given."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM
+from hmm_oakes.estimation import branches
+from hmm_oakes.estimation.endogenous import check_circles
+from hmm_oakes.estimation.marginal import Marginal
+from hmm_oakes.prediction import forecast
+from hmm_oakes.prediction.paths import PathMixture
+from hmm_oakes.prediction.responses import Mixture
 
 pytestmark = pytest.mark.filterwarnings("ignore:These data need a probability")
 
@@ -243,3 +251,117 @@ def test_lags_follow_sequences_that_stop_in_an_absorbing_state():
     )
     np.testing.assert_allclose(cut.state_shares().estimate, whole.state_shares().estimate)
     np.testing.assert_allclose(cut.bootstrap(3).params, whole.bootstrap(3).params, atol=1e-4)
+
+
+def test_a_simulated_forecast_reports_the_error_of_its_simulation():
+    data, counts = _panel(120, 5).assign(w=1e8), np.arange(150)
+    for t in range(1, 5):
+        mean = np.exp(0.5 + 0.6 * np.log1p(data.p[t - 1 :: 5]))
+        data.loc[t::5, "p"] = np.random.default_rng(t).poisson(mean)
+    res = HiddenMarkovGLM.from_formula(
+        "p ~ np.log1p(lag(p))", data, k_states=1, family="poisson", freq_weights="w", **KEYS
+    ).fit()  # whose weights leave no other error
+    means = np.exp(res.params.iloc[0] + res.params.iloc[1] * np.log1p(counts))
+    moves = stats.poisson.pmf(counts, means[:, None])
+    table = res.forecast(3, which="response")
+    for step in (2, 3):
+        own = table.xs(step, level="step")
+        exact = (np.linalg.matrix_power(moves, step - 1) @ means)[data.p[4::5]]
+        assert 0.85 < np.sqrt(np.mean(((own.estimate - exact) / own.std_err) ** 2)) < 1.4
+        assert np.mean((own.lower < exact) & (exact < own.upper)) > 0.85
+        assert abs(np.mean(own.estimate - exact)) < 3 * own.std_err.mean() / np.sqrt(120)
+
+
+def test_batches_of_paths_make_up_the_whole():
+    model = HiddenMarkovGLM.from_formula("y ~ 1", _panel(2, 5), transition="~ lag(y)", **KEYS)
+    x = model._x([0, 2, 0, -0.5, 0, -2, 1, 1, -1])
+    marginal = Marginal(model._problem, x)
+    batches = np.array([marginal.states(x, batch) for batch in marginal.batches])
+    np.testing.assert_allclose(batches.mean(axis=0), marginal.states(x))
+    np.testing.assert_allclose(batches.sum(axis=2), 1)
+    assert 0 < batches.std(axis=0).max() < 0.02
+
+
+@pytest.mark.parametrize("item", ["y", "b"])
+def test_a_panel_is_forecast_in_parts(item, monkeypatch):
+    data = _panel(30, 6)
+    data.loc[[17, 100, 101], item] = np.nan
+    family = {"y": "gaussian", "b": "multinomial"}[item]
+    res = HiddenMarkovGLM.from_formula(
+        f"{item} ~ lag({item}) + x", data, k_states=1, family=family, **KEYS
+    ).fit()
+    future = {"x": np.linspace(-1, 1, 90)}
+    monkeypatch.setattr(branches, "_AIM", 0)
+    whole = res.forecast(3, future)
+    monkeypatch.setattr(forecast, "_NODES_AT_ONCE", 10_000 if item == "y" else 100)
+    monkeypatch.setattr(branches, "MAX_NODES", 12_000 if item == "y" else 120)
+    parts, limits = res.forecast(3, future), list(whole.filter(like="obs_ci"))
+    pd.testing.assert_frame_equal(parts.drop(columns=limits), whole.drop(columns=limits))
+    np.testing.assert_allclose(parts[limits], whole[limits], atol=0.15)
+
+
+def test_limits_over_paths_are_those_found_by_halving():
+    structure = HiddenMarkovGLM(_panel(1, 20).y)._problem.structure
+    rng, nodes = np.random.default_rng(0), np.arange(600)
+    laws = np.stack([rng.normal(0, 20, (2, 600)), np.exp(rng.normal(0, 2, (2, 600)))], axis=1)
+    parts = structure, rng.dirichlet(np.full(6, 0.3), 200).reshape(-1, 2), laws, nodes, nodes // 3
+    np.testing.assert_allclose(
+        PathMixture(*parts).limits(0.1), Mixture(*parts).limits(0.1), atol=1e-4
+    )
+
+
+def _current(formula, **options):
+    data = _panel(40, 4).assign(twin=lambda d: d.y, size=lambda d: d.p + 1)
+    data["first"] = data.groupby("id").y.transform("first")
+    return HiddenMarkovGLM.from_formula(formula, data, **KEYS, **options)
+
+
+@pytest.mark.parametrize(("covariate", "term"), [("b", "C(b)"), ("c", "c")])
+def test_a_response_that_is_a_covariate_is_not_held_in_silence(covariate, term):
+    model = _current([f"x ~ {term}", "b ~ 1"], k_states=1, family={"b": "multinomial"})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        res = model.fit()
+        check_circles(model._problem)
+        res.bootstrap(2, kind="sequences")
+    future = {covariate: [_panel(1, 1)[covariate][0]]}
+    for call in (
+        res.simulate,
+        res.expected_margins,
+        lambda: res.bootstrap(2),
+        lambda: res.forecast(1, future),
+    ):
+        with pytest.warns(ValueWarning, match=f"'{covariate}' is a response of the same occasion"):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "name"),
+    [
+        ("y ~ x", {"transition": "~ y"}, "y"),
+        ("y ~ x", {"transition": {"0->1": "~ I(twin > 1)"}}, "twin"),
+        ("y ~ x", {"initial": "~ first"}, "first"),
+        ("y + x ~ x", {}, "x"),
+        (["y ~ x", "x ~ p", "p ~ y"], {}, "x', 'p', 'y"),
+        ("np.log(size) ~ size", {}, "size"),
+        ("p ~ x", {"offset": "p"}, "p"),
+    ],
+)
+def test_a_response_that_explains_itself(formula, options, name):
+    with pytest.warns(ValueWarning, match=f"'{name}' is a response.*no likelihood"):
+        check_circles(_current(formula, **options)._problem)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ lag(y)", {"initial": "~ first + lag(y)", "transition": "~ lag(y)"}),
+        ("I(y / size) ~ size", {}),
+        (["y ~ x", "p ~ x"], {"transition": "~ x"}),
+    ],
+)
+def test_other_covariates_pass_for_no_response(formula, options):
+    model = _current(formula, **options)
+    check_circles(model._problem)
+    assert len(model.simulate(np.zeros(len(model.param_names)), rng=0)) == 160

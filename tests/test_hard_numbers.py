@@ -137,3 +137,20 @@ def test_a_lag_of_a_missing_number_is_a_missing_covariate(gap):
     frame = frame.drop(7) if gap else frame.assign(y=frame["y"].mask(frame["t"] == 7))
     with pytest.raises(ValueError, match=r"'lag\(y\)' is missing at.* 8"):
         HiddenMarkovGLM.from_formula("y ~ lag(y)", frame, time="t")
+
+
+def test_the_mean_of_a_negative_binomial_state_of_zeros_has_no_upper_limit():
+    y = (STATE * np.random.default_rng(0).negative_binomial(12, 0.4, N))[:120]
+    with pytest.warns(IdentificationWarning):
+        res = series(y, family="negativebinomial").fit(n_starts=1)
+    assert res.profile_conf_int("mean[y|0]", n_jobs=1).iloc[0].tolist() == [0, np.inf]
+    far = res.params.copy()
+    far[["emit[y|0]", "logalpha[y|0]"]] = np.log(1e4), 15
+    assert res.model.loglike(far) == pytest.approx(res.llf, abs=0.01)
+
+
+def test_a_profile_limit_at_which_states_change_places_is_named():
+    res = series(np.where(STATE, 0.1 + 4 * NOISE, NOISE)).fit(n_starts=4)
+    with pytest.warns(IdentificationWarning, match=r"mean\[y\|.\] \(\w+\).*change places"):
+        limits = res.profile_conf_int(["sd[y|0]", "sd[y|1]", "mean[y|0]", "mean[y|1]"], n_jobs=1)
+    assert np.isfinite(limits.to_numpy()).all()

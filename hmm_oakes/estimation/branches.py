@@ -3,6 +3,7 @@
 A *node* is an occasion with one set of values of its lags. Categories are enumerated, and nodes
 with the same values merge, which is exact. Numbers are drawn once, from a fixed seed; at other
 parameters those paths are reweighted, so that every figure is smooth and has a delta-method error.
+They come in independent *batches*, whose scatter gives the error of the simulation itself.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,9 @@ from .problem import Problem
 MAX_NODES = 10_000_000
 # Paths are drawn for about this many nodes, and for no more than this many in one sequence.
 _AIM, _MOST_PATHS = 400_000, 20_000
+_BATCHES = 10
+# No number is drawn from further out, where one freak value at which a term fails would stop all.
+_TAIL = 1e-5
 
 
 @dataclass
@@ -32,6 +36,30 @@ class Course:
     answered: Array  # (occasions, items) where there is a response
     ids: pd.Index
     moves_first: bool  # whether a move leads into a run's first occasion
+
+    def part(self, runs: slice) -> "Course":
+        """Some consecutive runs."""
+        offsets = self.offsets[runs.start : runs.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        frames = {role: frame.iloc[own] for role, frame in self.frames.items()}
+        return Course(
+            offsets - offsets[0], frames, self.answered[own], self.ids[runs], self.moves_first
+        )
+
+
+def _depths(problem: Problem, remember: tuple[int, int] | None = None) -> Array:
+    """For how many steps each item must be kept."""
+    depths = np.zeros(len(problem.structure.items), int)
+    lags = [(lag.item, lag.steps) for lag in fed_lags(problem.schema).values()]
+    for item, steps in [*lags, remember or (0, 0)]:
+        depths[item] = max(depths[item], steps)
+    return depths
+
+
+def enumerated(problem: Problem, remember: tuple[int, int] | None = None) -> float:
+    """The most branches at an occasion if nothing is drawn. A lagged number makes it infinite."""
+    pairs = zip(problem.structure.categories, _depths(problem, remember), strict=True)
+    return float(np.prod([float(len(own) or np.inf) ** (d + 1) for own, d in pairs if d]))
 
 
 class Branches:
@@ -46,29 +74,35 @@ class Branches:
         start: Array,
         fewest_paths: int,
         remember: tuple[int, int] | None = None,
+        seed: int = 0,
     ) -> None:
         """``start`` is the state's law for each run at ``x``. ``remember`` is a further item to
         keep in ``memory``, and for how many steps."""
         self._problem, self._course = problem, course
-        self._lags, sizes = fed_lags(problem.schema), list(map(len, problem.structure.categories))
-        self._depths = np.zeros(len(sizes), int)
-        for item, steps in [(lag.item, lag.steps) for lag in self._lags.values()] + [
-            remember or (0, 0)
-        ]:
-            self._depths[item] = max(self._depths[item], steps)
+        self._lags, self._depths = fed_lags(problem.schema), _depths(problem, remember)
         self._spans, total = np.diff(course.offsets), len(course.answered)
-        kept = np.flatnonzero(self._depths)
-        width = np.prod([float(sizes[i] or np.inf) ** (self._depths[i] + 1) for i in kept])
         self.n_paths = 0
-        if width * total > MAX_NODES:
+        if enumerated(problem, remember) * total > MAX_NODES:
             self.n_paths = max(fewest_paths, min(_AIM // total, _MOST_PATHS))
+            self.n_paths -= self.n_paths % _BATCHES
             if self.n_paths * (total - len(start)) > MAX_NODES:
                 raise ValueError(
                     f"To integrate out {listing(self._lags)} over {total:,} occasions would take "
                     f"over {MAX_NODES:,} simulated ones. Use apply() on fewer or shorter "
                     "sequences, forecast fewer steps, or average draws from simulate()."
                 )
-        self._grow(x, start)
+        self._grow(x, start, np.random.default_rng(seed))
+
+    @property
+    def batches(self) -> range:
+        """The batches of paths; none if nothing was drawn."""
+        return range(_BATCHES if self.n_paths else 0)
+
+    def in_batch(self, batch: int) -> Array:
+        """The factor on each node's law that leaves one batch to stand for all."""
+        factors = _BATCHES * (self._batch == batch)
+        factors[: self._bounds[1]] = 1
+        return np.asarray(factors)
 
     def design(self, role: str, occasion: Array, memory: Array) -> Array:
         """A component's whitened design at some nodes."""
@@ -89,15 +123,18 @@ class Branches:
         run = np.searchsorted(self._course.offsets, occasion, side="right") - 1
         return NoLaw.after(self._problem.schema, f"sequence {self._course.ids[run]}")
 
-    def _drawn(self, table: Array, law: Array, run: Array, rng: np.random.Generator) -> Array:
-        """Responses from (groups, outcomes, paths) laws, stratified within each run."""
-        structure, n = self._problem.structure, self.n_paths
-        strata = np.tile((np.arange(n) + 0.5) / n, (len(run) // n, 1))
-        paths, out = np.arange(len(run)), np.full((len(run), len(self._depths)), np.nan)
+    def _drawn(self, table: Array, law: Array, rng: np.random.Generator) -> Array:
+        """Responses from (groups, outcomes, paths) laws, stratified within each batch of a run.
+
+        They lie at random in their strata, since a bias would escape the batches' scatter.
+        """
+        structure, n, size = self._problem.structure, self.n_paths // _BATCHES, len(law)
+        strata = np.tile(np.arange(n), (size // n, 1))
+        paths, out = np.arange(size), np.full((size, len(self._depths)), np.nan)
 
         def pick(laws: Array) -> Array:
-            below = laws.cumsum(axis=1)[:, :-1] < rng.permuted(strata, axis=1).reshape(-1, 1)
-            return np.asarray(below.sum(axis=1))
+            uniforms = (rng.permuted(strata, axis=1).ravel() + rng.random(size)) / n
+            return np.asarray((laws.cumsum(axis=1)[:, :-1] < uniforms[:, None]).sum(axis=1))
 
         states = pick(structure.chain.states(law))
         for item in np.flatnonzero(self._depths):
@@ -105,17 +142,19 @@ class Branches:
             if labels := structure.categories[item]:
                 out[:, item] = pick(own[:, : len(labels)])
             else:  # ranks within each state, so that each has its own mean
-                order = np.lexsort((rng.random(len(run)), cell := run * law.shape[1] + states))
-                counts, ranks = np.bincount(cell), np.empty(len(run))
+                cell = paths // n * law.shape[1] + states
+                order = np.argsort(cell + rng.random(size) / 2)
+                counts, ranks = np.bincount(cell), np.empty(size)
                 ranks[order] = paths - (counts.cumsum() - counts)[cell[order]]
-                out[:, item] = quantiles(structure.kinds[item], own, (ranks + 0.5) / counts[cell])
+                levels = ((ranks + rng.random(size)) / counts[cell]).clip(_TAIL, 1 - _TAIL)
+                out[:, item] = quantiles(structure.kinds[item], own, levels)
         return out
 
-    def _grow(self, x: Array, law: Array) -> None:
+    def _grow(self, x: Array, law: Array, rng: np.random.Generator) -> None:
         course, parameters = self._course, self._problem.parameters
         pairs = zip(self._problem.structure.categories, self._depths, strict=True)
         outcomes = np.array(list(product(*(range(len(c)) if d else [np.nan] for c, d in pairs))))
-        rng, run, depth = np.random.default_rng(0), np.arange(len(law)), self._depths.max()
+        run, depth = np.arange(len(law)), self._depths.max()
         memory = np.full((len(run), depth, len(self._depths)), np.nan)
         forgotten = np.arange(depth)[:, None] >= self._depths
         layers, designs, edges, first = [], [], [], 0
@@ -130,9 +169,7 @@ class Branches:
                 break
             if self.n_paths:
                 parent = parent.repeat(1 if position else self.n_paths)
-                y = self._drawn(
-                    parameters.emission.probs(x, z[0])[:, :, parent], law[parent], run[parent], rng
-                )
+                y = self._drawn(parameters.emission.probs(x, z[0])[:, :, parent], law[parent], rng)
                 y[~course.answered[occasion[parent]]] = np.nan
                 if (lost := np.isinf(y).any(axis=1)).any():
                     raise self._no_law(occasion[parent[lost.argmax()]])
@@ -160,6 +197,9 @@ class Branches:
             first += n_nodes
         self.occasion, self.memory = map(np.concatenate, zip(*layers, strict=True))
         self._bounds = np.cumsum([0, *(len(own) for own, _ in layers)])
+        if self.n_paths:  # after the first layer, each run has its paths in order
+            paths = (np.arange(len(self.occasion)) - self._bounds[1]) % self.n_paths
+            self._batch = (paths * _BATCHES // self.n_paths).astype(np.int8)
         self._children = [own[3] for own in edges]
         self._edges = [np.concatenate(own) for own in list(zip(*edges, strict=True))[:3]]
         self.z = {

@@ -58,9 +58,17 @@ class Marginal:
             return states(Filter(self._problem, x, blind=True).predicted)
         return states(self.branches.laws(x, self._start(x)))
 
-    def states(self, x: Array) -> Array:
-        """The law of the state: (steps, states). It may be zero after a sequence's end."""
+    @property
+    def batches(self) -> range:
+        """The independent batches of paths; none unless the responses had to be simulated."""
+        return range(0) if self.branches is None else self.branches.batches
+
+    def states(self, x: Array, batch: int | None = None) -> Array:
+        """The law of the state: (steps, states), by all paths or by one of the `batches`. It may
+        be zero after a sequence's end."""
         laws = self.laws(x)
+        if self.branches is not None and batch is not None:
+            laws = laws * self.branches.in_batch(batch)[:, None]
         return (
             laws
             if self.branches is None

@@ -1,7 +1,7 @@
 """A covariance that knows in which directions it has nothing to say."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,18 @@ class Figures:
                     limits = np.where(own, least + above * np.exp(signed / above), limits)
         lower, upper = (np.where(self.status == FIXED, value, limit) for limit in limits)
         return lower, upper
+
+    def with_simulation_error(self, batches: list[Array]) -> "Figures":
+        """The figures of a simulation, given what its equal and independent batches make of them.
+
+        Without batches they stay as they are.
+        """
+        if not batches:
+            return self
+        error = np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches))
+        error[(error <= _ROUNDING * np.abs(self.estimate)) | (self.status == BOUNDARY)] = 0
+        status = np.where((self.status == FIXED) & (error > 0), REGULAR, self.status)
+        return replace(self, std_err=np.hypot(self.std_err, error), status=status)
 
     def table(self, index: pd.Index, alpha: float) -> pd.DataFrame:
         """One row for each figure."""

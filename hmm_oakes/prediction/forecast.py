@@ -1,16 +1,19 @@
 """Predictions beyond the data."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..estimation.branches import Branches
+from ..estimation.branches import Branches, Course, enumerated
+from ..estimation.endogenous import check_current
 from ..estimation.ends import Ends
 from ..estimation.filtering import Filter
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
+from ..inference.uncertainty import Figures
 from ..kernels.arrays import Array
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_choice, check_count
@@ -19,6 +22,7 @@ from .future import check_shared, future_course, future_moves, future_responses
 from .future_rows import Occasions
 from .future_values import Given, named_offsets
 from .linear_means import linear_means
+from .paths import PathMixture
 from .responses import (
     Mixture,
     Outcome,
@@ -29,7 +33,7 @@ from .responses import (
     with_limits,
 )
 
-_FEWEST_PATHS = 500
+_FEWEST_PATHS, _NODES_AT_ONCE = 500, 1_000_000
 EXACT, SIMULATED, SIMULATED_LIMITS = "exact", "simulated", "simulated limits"
 
 
@@ -55,32 +59,81 @@ def _along_chain(
     return mixture
 
 
-def _fed_back(
-    estimate: Estimate, given: dict[str, Given], steps: int
-) -> tuple[Callable[[Array], Mixture], Array, Callable[[Array], Array] | None]:
-    """The laws ahead with the responses between integrated out, and which of them are simulated.
+class _Shown(NamedTuple):
+    """The columns of a forecast."""
 
-    Also the states' laws and the means, if those can be had exactly even so.
-    """
-    problem, last = estimate.problem, Ends(estimate.problem.panel).last
-    course, at = future_course(problem, given, steps)
-    start = Filter(problem, estimate.x).filtered(last)
-    branches = Branches(problem, course, estimate.x, start, _FEWEST_PATHS)
-    nodes = np.flatnonzero(at.ahead[branches.occasion] >= 0)
-    owner, z = (
-        (at.sequences * steps + at.ahead)[branches.occasion[nodes]],
-        branches.z["emission"][nodes],
-    )
+    states: list[Outcome]
+    responses: list[Outcome]
+    alpha: float
 
-    def mixture(x: Array) -> Mixture:
-        laws = branches.laws(x, Filter(problem, x).filtered(last))[nodes]
+    def of(self, mixture: Mixture) -> Array:
+        states = [mixture.total(mixture.weights)] if self.states else []
+        return np.hstack(states + ([mixture.expected()] if self.responses else []))
+
+    def table(self, figures: Figures, mixture: Mixture) -> pd.DataFrame:
+        table = figures.table(pd.RangeIndex(figures.estimate.size), self.alpha)
+        if not (mixture.structure.has_numbers and self.responses):
+            return table
+        before = (0, 0), (0, 0), (len(self.states), 0)
+        return with_limits(
+            table, np.pad(mixture.limits(self.alpha), before, constant_values=np.nan)
+        )
+
+
+def _some_fed_back(
+    estimate: Estimate,
+    course: Course,
+    ahead: Array,
+    start: Callable[[Array], Array],
+    shown: _Shown,
+    seed: int,
+) -> pd.DataFrame:
+    """The forecast at the occasions ``ahead``, with the responses between integrated out."""
+    problem, columns = estimate.problem, shown.states + shown.responses
+    branches = Branches(problem, course, estimate.x, start(estimate.x), _FEWEST_PATHS, seed=seed)
+    nodes = np.flatnonzero(ahead[branches.occasion])
+    owner, z = (ahead.cumsum() - 1)[branches.occasion[nodes]], branches.z["emission"][nodes]
+
+    def mixture(x: Array) -> PathMixture:
+        laws = branches.laws(x, start(x))[nodes]
         table = problem.parameters.emission.probs(x, z)
-        return Mixture(problem.structure, laws, table, np.arange(len(nodes)), owner)
+        return PathMixture(problem.structure, laws, table, np.arange(len(nodes)), owner)
 
-    simulated = (np.bincount(owner) > 1) & bool(branches.n_paths)
-    if not simulated.any() or (means := linear_means(problem, course, branches)) is None:
-        return mixture, simulated, None
-    return mixture, simulated, lambda x: means(x, Filter(problem, x).filtered(last))[at.ahead >= 0]
+    simulated, found = (np.bincount(owner) > 1) & bool(branches.n_paths), mixture(estimate.x)
+    if simulated.any() and (means := linear_means(problem, course, branches)) is not None:
+        first = 0 if shown.states else problem.structure.k_states
+        figures = with_errors(estimate, lambda x: means(x, start(x))[ahead, first:], columns)
+        how = [EXACT] * len(shown.states) + [SIMULATED_LIMITS] * len(shown.responses)
+    else:
+        factors = (branches.in_batch(batch)[nodes] for batch in branches.batches)
+        batches = [shown.of(found.reweighted(own)) for own in factors]
+        figures = with_errors(estimate, lambda x: shown.of(mixture(x)), columns)
+        figures, how = figures.with_simulation_error(batches), [SIMULATED] * len(columns)
+    method = np.where(simulated[:, None], how, EXACT).ravel()
+    return shown.table(figures, found).assign(method=method)
+
+
+def _fed_back(
+    estimate: Estimate, given: dict[str, Given], steps: int, shown: _Shown
+) -> pd.DataFrame:
+    """The same for all sequences, a part at a time, so that memory does not grow with them."""
+    problem, last = estimate.problem, Ends(estimate.problem.panel).last
+    (course, at), starts = future_course(problem, given, steps), dict[bytes, Array]()
+
+    def start(runs: slice, x: Array) -> Array:
+        if (key := x.tobytes()) not in starts:
+            starts[key] = Filter(problem, x).filtered(last)
+        return starts[key][runs]
+
+    nodes = course.offsets[:-1] * min(enumerated(problem), _FEWEST_PATHS)
+    edges = [*np.unique(nodes // _NODES_AT_ONCE, return_index=True)[1], len(last)]
+    tables = []
+    for seed, runs in enumerate(map(slice, edges, edges[1:])):
+        ahead = at.ahead[course.offsets[runs.start] : course.offsets[runs.stop]] >= 0
+        tables.append(
+            _some_fed_back(estimate, course.part(runs), ahead, partial(start, runs), shown, seed)
+        )
+    return pd.concat(tables)
 
 
 def forecast(
@@ -110,33 +163,19 @@ def forecast(
     moving = ("exog", exog) if exog_transition is None else ("exog_transition", exog_transition)
     columns = named_offsets(problem, offsets)
     given = {"emission": Given("exog", exog, columns), "transition": Given(*moving, columns)}
-    simulated = exact = None
-    if fed_lags(problem.schema, ("transition",) if which == "state" else FED_ROLES):
-        mixture, simulated, exact = _fed_back(estimate, given, steps)
-    else:
-        mixture = _along_chain(problem, given, at, which != "state")
-
-    def predictions(x: Array) -> Array:
-        if exact is not None:
-            return exact(x)[:, structure.k_states * (which == "response") :]
-        own = mixture(x)
-        states = [own.total(own.weights)] if which != "response" else []
-        return np.hstack(states + ([own.expected()] if which != "state" else []))
-
     state = "(state)" if "state" in structure.items else "state"
     states = [Outcome(state, u) for u in range(structure.k_states)] * (which != "response")
-    shown = states + outcomes(structure) * (which != "state")
+    shown = _Shown(states, outcomes(structure) * (which != "state"), alpha)
+    roles, both = ("transition",) if which == "state" else FED_ROLES, states + shown.responses
+    if fed_lags(problem.schema, roles):
+        table = _fed_back(estimate, given, steps, shown)
+    else:
+        mixture = _along_chain(problem, given, at, which != "state")
+        figures = with_errors(estimate, lambda x: shown.of(mixture(x)), both)
+        table = shown.table(figures, mixture(estimate.x))
+    check_current(problem, "forecasts", roles)
     rows = pd.MultiIndex.from_arrays([grid.ids[at.sequences], pd.Index(at.ahead + 1, name="step")])
-    index = product_index(rows, outcome_index(shown, ["variable", "outcome"]))
-    table = with_errors(estimate, predictions, shown).table(index, alpha)
-    if structure.has_numbers and which != "state":
-        limits, before = mixture(estimate.x).limits(alpha), ((0, 0), (0, 0), (len(states), 0))
-        table = with_limits(table, np.pad(limits, before, constant_values=np.nan))
-    if simulated is not None:
-        how = [SIMULATED] * len(shown)
-        if exact is not None:
-            how = [EXACT if own in states else SIMULATED_LIMITS for own in shown]
-        table["method"] = np.where(simulated[:, None], how, EXACT).ravel()
+    table.index = product_index(rows, outcome_index(both, ["variable", "outcome"]))
     if grid.clock is not None:
-        table.insert(0, "time", at.times.repeat(len(shown)))
+        table.insert(0, "time", at.times.repeat(len(both)))
     return table

@@ -1,4 +1,4 @@
-"""Covariates that are earlier responses in disguise."""
+"""Covariates that are responses in disguise."""
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,22 @@ def is_lagged_response(column: pd.Series, codes: Array, numbers: Array | None, g
         for item in codes.T
         for lag in _LAGS
     )
+
+
+def is_response(column: pd.Series, rows: Array, responses: Array, numeric: bool) -> bool:
+    """Whether some rows of a covariate are an item's numbers, or its codes under other labels."""
+    if numeric and column.dtype.kind not in "biuf":
+        return False
+    for part in (slice(_FIRST_LOOK), slice(None)):
+        own, theirs = column.iloc[rows[part]], responses[part]
+        if numeric:
+            same = np.array_equal(own.to_numpy(float, na_value=np.nan), theirs)
+        else:
+            same = np.array_equal(pd.factorize(own)[0], pd.factorize(theirs)[0])
+        if not same:
+            return False
+    commonest = np.unique(responses, return_counts=True)[1].max(initial=0)
+    return bool(len(responses) - commonest >= _TELLING)
 
 
 def warn_of_filled_lag(name: str, policy: str) -> None:

@@ -4,7 +4,7 @@
 2. A model with covariates, classes or restrictions takes starts from the model without them.
 3. Random starts and partitions of the responses race in short runs.
 4. Split-and-merge and other moves leave from the best maxima, for as long as rivals call for it.
-5. Newton steps finish the best few.
+5. Newton steps finish the best few. If all are spikes, starts with a wide state follow.
 """
 
 from dataclasses import dataclass, field, replace
@@ -32,6 +32,7 @@ from .proposals import nested
 from .race import Entry, could_reach
 from .record import Maximum, Record, Route
 from .subsample import Stretches, is_large
+from .widening import wide_starts
 
 
 class Neighbour(NamedTuple):
@@ -204,6 +205,10 @@ class Search:
             self._add_exact(record, x, [record.new_route()])
             record.n_starts = max(record.n_starts, 1)
         polish(objective, record, settings.limits, settings.numbering)
+        if not record.maxima and record.spike is not None and self.n_starts > 1:
+            if starts := wide_starts(objective.likelihood, record.spike.climb):
+                self._survey(record, len(starts), starts)
+                polish(objective, record, settings.limits, settings.numbering)
         if not record.maxima and record.spike is not None:
             record.maxima.append(record.spike)
             return record
