@@ -150,7 +150,14 @@ def test_the_mean_of_a_negative_binomial_state_of_zeros_has_no_upper_limit():
 
 
 def test_a_profile_limit_at_which_states_change_places_is_named():
-    res = series(np.where(STATE, 0.1 + 4 * NOISE, NOISE)).fit(n_starts=4)
-    with pytest.warns(IdentificationWarning, match=r"mean\[y\|.\] \(\w+\).*change places"):
-        limits = res.profile_conf_int(["sd[y|0]", "sd[y|1]", "mean[y|0]", "mean[y|1]"], n_jobs=1)
-    assert np.isfinite(limits.to_numpy()).all()
+    res = series((1.2 * STATE + NOISE)[:40], switching_variance=False).fit(n_starts=1)
+    with pytest.warns(IdentificationWarning, match=r"mean\[y\|1\] \(lower\).*change places"):
+        lower = res.profile_conf_int("mean[y|1]", n_jobs=1)["lower"].iloc[0]
+    assert res.params["emit[y|0]"] < lower < res.params["emit[y|1]"]
+
+
+def test_a_wide_state_is_tried_before_a_spike_is_returned():
+    y = np.where(np.arange(N) == 100, 55, Y)
+    wanted = series(y).fit([0.5, 3, 1.5, 0, *MOVES.values()])
+    found = series(y).fit(n_starts=2)
+    assert found.converged and found.llf == pytest.approx(wanted.llf)
