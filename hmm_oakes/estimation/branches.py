@@ -3,7 +3,7 @@
 A *node* is an occasion with one set of values of its lags. Categories are enumerated, and nodes
 with the same values merge, which is exact. Numbers are drawn once, from a fixed seed; at other
 parameters those paths are reweighted, so that every figure is smooth and has a delta-method error.
-They come in independent *batches*, whose scatter gives the error of the simulation itself.
+They come in *batches*, whose scatter gives the error of the simulation itself.
 """
 
 from dataclasses import dataclass
@@ -18,13 +18,11 @@ from ..messages import listing
 from ..reading.feedback import FED_ROLES, NoLaw, fed_lags, rows_after
 from .draws import quantiles
 from .problem import Problem
+from .stratified import BATCHES, levels
 
 MAX_NODES = 10_000_000
 # Paths are drawn for about this many nodes, and for no more than this many in one sequence.
 _AIM, _MOST_PATHS = 400_000, 20_000
-_BATCHES = 10
-# No number is drawn from further out, where one freak value at which a term fails would stop all.
-_TAIL = 1e-5
 
 
 @dataclass
@@ -84,7 +82,7 @@ class Branches:
         self.n_paths = 0
         if enumerated(problem, remember) * total > MAX_NODES:
             self.n_paths = max(fewest_paths, min(_AIM // total, _MOST_PATHS))
-            self.n_paths -= self.n_paths % _BATCHES
+            self.n_paths -= self.n_paths % BATCHES
             if self.n_paths * (total - len(start)) > MAX_NODES:
                 raise ValueError(
                     f"To integrate out {listing(self._lags)} over {total:,} occasions would take "
@@ -96,11 +94,11 @@ class Branches:
     @property
     def batches(self) -> range:
         """The batches of paths; none if nothing was drawn."""
-        return range(_BATCHES if self.n_paths else 0)
+        return range(BATCHES if self.n_paths else 0)
 
     def in_batch(self, batch: int) -> Array:
         """The factor on each node's law that leaves one batch to stand for all."""
-        factors = _BATCHES * (self._batch == batch)
+        factors = BATCHES * (self._batch == batch)
         factors[: self._bounds[1]] = 1
         return np.asarray(factors)
 
@@ -124,30 +122,21 @@ class Branches:
         return NoLaw.after(self._problem.schema, f"sequence {self._course.ids[run]}")
 
     def _drawn(self, table: Array, law: Array, rng: np.random.Generator) -> Array:
-        """Responses from (groups, outcomes, paths) laws, stratified within each batch of a run.
-
-        They lie at random in their strata, since a bias would escape the batches' scatter.
-        """
-        structure, n, size = self._problem.structure, self.n_paths // _BATCHES, len(law)
-        strata = np.tile(np.arange(n), (size // n, 1))
-        paths, out = np.arange(size), np.full((size, len(self._depths)), np.nan)
+        """Responses from (groups, outcomes, paths) laws."""
+        structure, n = self._problem.structure, self.n_paths
+        paths, out = np.arange(len(law)), np.full((len(law), len(self._depths)), np.nan)
 
         def pick(laws: Array) -> Array:
-            uniforms = (rng.permuted(strata, axis=1).ravel() + rng.random(size)) / n
-            return np.asarray((laws.cumsum(axis=1)[:, :-1] < uniforms[:, None]).sum(axis=1))
+            below = laws.cumsum(axis=1)[:, :-1] < levels(0 * paths, n, rng)[:, None]
+            return np.asarray(below.sum(axis=1))
 
         states = pick(structure.chain.states(law))
         for item in np.flatnonzero(self._depths):
             own = table[item * structure.k_states + states, :, paths]
             if labels := structure.categories[item]:
                 out[:, item] = pick(own[:, : len(labels)])
-            else:  # ranks within each state, so that each has its own mean
-                cell = paths // n * law.shape[1] + states
-                order = np.argsort(cell + rng.random(size) / 2)
-                counts, ranks = np.bincount(cell), np.empty(size)
-                ranks[order] = paths - (counts.cumsum() - counts)[cell[order]]
-                levels = ((ranks + rng.random(size)) / counts[cell]).clip(_TAIL, 1 - _TAIL)
-                out[:, item] = quantiles(structure.kinds[item], own, levels)
+            else:  # stratified within each state, so that each has its own mean
+                out[:, item] = quantiles(structure.kinds[item], own, levels(states, n, rng))
         return out
 
     def _grow(self, x: Array, law: Array, rng: np.random.Generator) -> None:
@@ -199,7 +188,7 @@ class Branches:
         self._bounds = np.cumsum([0, *(len(own) for own, _ in layers)])
         if self.n_paths:  # after the first layer, each run has its paths in order
             paths = (np.arange(len(self.occasion)) - self._bounds[1]) % self.n_paths
-            self._batch = (paths * _BATCHES // self.n_paths).astype(np.int8)
+            self._batch = (paths * BATCHES // self.n_paths).astype(np.int8)
         self._children = [own[3] for own in edges]
         self._edges = [np.concatenate(own) for own in list(zip(*edges, strict=True))[:3]]
         self.z = {

@@ -60,7 +60,7 @@ class Marginal:
 
     @property
     def batches(self) -> range:
-        """The independent batches of paths; none unless the responses had to be simulated."""
+        """The batches of paths; none unless the responses had to be simulated."""
         return range(0) if self.branches is None else self.branches.batches
 
     def states(self, x: Array, batch: int | None = None) -> Array:

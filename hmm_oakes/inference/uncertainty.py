@@ -45,7 +45,7 @@ class Figures:
         return lower, upper
 
     def with_simulation_error(self, batches: list[Array]) -> "Figures":
-        """The figures of a simulation, given what its equal and independent batches make of them.
+        """The figures of a simulation, given what its equal batches make of them.
 
         Without batches they stay as they are.
         """
