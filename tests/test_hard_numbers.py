@@ -137,3 +137,27 @@ def test_a_lag_of_a_missing_number_is_a_missing_covariate(gap):
     frame = frame.drop(7) if gap else frame.assign(y=frame["y"].mask(frame["t"] == 7))
     with pytest.raises(ValueError, match=r"'lag\(y\)' is missing at.* 8"):
         HiddenMarkovGLM.from_formula("y ~ lag(y)", frame, time="t")
+
+
+def test_the_mean_of_a_negative_binomial_state_of_zeros_has_no_upper_limit():
+    y = (STATE * np.random.default_rng(0).negative_binomial(12, 0.4, N))[:120]
+    with pytest.warns(IdentificationWarning):
+        res = series(y, family="negativebinomial").fit(n_starts=1)
+    assert res.profile_conf_int("mean[y|0]", n_jobs=1).iloc[0].tolist() == [0, np.inf]
+    far = res.params.copy()
+    far[["emit[y|0]", "logalpha[y|0]"]] = np.log(1e4), 15
+    assert res.model.loglike(far) == pytest.approx(res.llf, abs=0.01)
+
+
+def test_a_profile_limit_at_which_states_change_places_is_named():
+    res = series((1.2 * STATE + NOISE)[:40], switching_variance=False).fit(n_starts=1)
+    with pytest.warns(IdentificationWarning, match=r"mean\[y\|1\] \(lower\).*change places"):
+        lower = res.profile_conf_int("mean[y|1]", n_jobs=1)["lower"].iloc[0]
+    assert res.params["emit[y|0]"] < lower < res.params["emit[y|1]"]
+
+
+def test_a_wide_state_is_tried_before_a_spike_is_returned():
+    y = np.where(np.arange(N) == 100, 55, Y)
+    wanted = series(y).fit([0.5, 3, 1.5, 0, *MOVES.values()])
+    found = series(y).fit(n_starts=2)
+    assert found.converged and found.llf == pytest.approx(wanted.llf)
