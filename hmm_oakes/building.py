@@ -10,6 +10,7 @@ from .components.fixed import read_fixed
 from .components.options import Families
 from .components.structure import Structure, check_classes, check_states
 from .data.basis import INTERCEPT, Basis, find_basis
+from .estimation.endogenous import check_circles
 from .estimation.problem import Problem
 from .families import BY_NAME
 from .families.base import Scale
@@ -141,4 +142,5 @@ class ModelOptions:
             k, items, schema.categories, schema.bases, families, self.initial == "stationary",
             fixed, shared, [] if self.switching_variance else list(scales), scales, self.k_classes,
         )  # fmt: skip
-        return Problem(schema, structure, data)
+        check_circles(problem := Problem(schema, structure, data))
+        return problem

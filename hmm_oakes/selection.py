@@ -13,6 +13,7 @@ from .inference.likelihood_ratio import compare
 from .messages import IdentificationWarning, as_generator, check_count, listing, warn
 from .model import HiddenMarkovCategorical
 from .reporting import plots
+from .reporting.frames import selection_text
 from .results import HiddenMarkovResults
 
 
@@ -32,6 +33,9 @@ class StateSelection(pd.DataFrame):
     def table(self) -> pd.DataFrame:
         """The table as an ordinary DataFrame."""
         return pd.DataFrame(self)
+
+    def __repr__(self) -> str:
+        return selection_text(self)
 
     def plot_criteria(self, ax: Any = None) -> Any:
         """Plot the information criteria, each less its minimum. Returns the figure."""

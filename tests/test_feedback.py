@@ -12,7 +12,6 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM
 from hmm_oakes.estimation import branches
-from hmm_oakes.estimation.endogenous import check_circles
 from hmm_oakes.estimation.marginal import Marginal
 from hmm_oakes.prediction import forecast
 from hmm_oakes.prediction.paths import PathMixture
@@ -322,11 +321,13 @@ def test_a_response_that_is_a_covariate_is_not_held_in_silence(covariate, term):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         res = model.fit()
-        check_circles(model._problem)
         res.bootstrap(2, kind="sequences")
     future = {covariate: [_panel(1, 1)[covariate][0]]}
     for call in (
         res.simulate,
+        res.predict,
+        res.quantile_residuals,
+        res.residual_tests,
         res.expected_margins,
         lambda: res.bootstrap(2),
         lambda: res.forecast(1, future),
@@ -349,7 +350,7 @@ def test_a_response_that_is_a_covariate_is_not_held_in_silence(covariate, term):
 )
 def test_a_response_that_explains_itself(formula, options, name):
     with pytest.warns(ValueWarning, match=f"'{name}' is a response.*no likelihood"):
-        check_circles(_current(formula, **options)._problem)
+        _current(formula, **options)
 
 
 @pytest.mark.filterwarnings("error")
@@ -363,5 +364,13 @@ def test_a_response_that_explains_itself(formula, options, name):
 )
 def test_other_covariates_pass_for_no_response(formula, options):
     model = _current(formula, **options)
-    check_circles(model._problem)
     assert len(model.simulate(np.zeros(len(model.param_names)), rng=0)) == 160
+
+
+def test_simulated_shares_report_the_error_of_their_simulation():
+    model = HiddenMarkovGLM.from_formula("y ~ 1", _panel(2, 5), transition="~ lag(y)", **KEYS)
+    values = dict(zip(model.param_names, [0, 2, 0, -0.5, 0, -2, 1, 1, -1], strict=True))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        shares = model.fit_constrained(values, list(values.values()), maxiter=0).state_shares()
+    assert (shares.std_err[:2] == 0).all() and shares.std_err[2:].between(1e-9, 5e-3).all()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import logsumexp
@@ -161,3 +162,12 @@ def test_a_wide_state_is_tried_before_a_spike_is_returned():
     wanted = series(y).fit([0.5, 3, 1.5, 0, *MOVES.values()])
     found = series(y).fit(n_starts=2)
     assert found.converged and found.llf == pytest.approx(wanted.llf)
+
+
+def test_a_corner_from_which_the_likelihood_rises_to_a_spike_is_no_maximum():
+    gdp = sm.datasets.macrodata.load_pandas().data["realgdp"].to_numpy()
+    y = np.where(np.arange(202) == 50, 60, 400 * np.diff(np.log(gdp)))
+    model, corner = HiddenMarkovGLM(y), [3.06, 25.27, 1.23, 3.21, 25, -4.56, 25]
+    assert model.loglike([*corner[:4], 3, *corner[5:]]) > model.loglike(corner)
+    with pytest.warns(IdentificationWarning, match="No regular maximum"):
+        assert not model.fit(corner).converged

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col, summary_params
 
 from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM, IdentificationWarning, select_states
-from hmm_oakes.reporting.frames import PrintedTable, selection_text
+from hmm_oakes.reporting.frames import PrintedTable
 
 from .support.configurations import BY_NAME
 from .support.reference import quiet_fit
@@ -257,6 +257,24 @@ def test_constrained_values_are_exact(constrained):
     assert list(column.iloc[row : row + 2]) == ["0.0000", "(fixed)"]
 
 
+def test_a_slope_held_at_zero_has_no_effect(constrained):
+    effects = constrained.name_states(["low", "high"]).get_margeff()
+    table = effects.summary_frame().query("status == 'fixed'")
+    assert list(table.index) == [
+        *(("x", f"trans[1->{state}]") for state in (0, 1)),
+        *(("g[south vs north]", f"trans[0->{state}]") for state in (0, 1)),
+    ]
+    assert not table[["estimate", "std_err"]].any(axis=None)
+    assert re.search(r"trans\[high->low\] +0\.0000 +fixed", str(effects))
+
+
+def test_the_bootstrap_prints_no_arbitrary_figure():
+    res = quiet_fit(HiddenMarkovCategorical(draw_panel(length=2) % 2), n_starts=2)
+    lost = res.probabilities()["status"] == "unidentified"
+    lines = str(res.bootstrap(3, n_jobs=1)).splitlines()[3:]
+    assert lost.any() and [line.split()[1] == "NaN" for line in lines] == list(lost)
+
+
 def test_no_stand_in_is_printed(large, collinear):
     for res, word in ((large, "boundary"), (collinear, "unidentified")):
         lost, each = res.bse.isna().to_numpy(), res.t_test(np.eye(len(res.params)))
@@ -286,7 +304,7 @@ def test_summary2_is_statsmodels_own(constrained):
 
 def test_every_criterion_shows_in_a_terminal():
     table = select_states(from_long(FRAME), [1, 2], k_classes=[1, 2], n_starts=2)
-    shown = selection_text(table)
+    shown = str(table)
     assert widest(shown) < 80 and set(table.columns) <= set(shown.split())
     first = shown.splitlines()[2].split()
     assert first[:2] == ["2", "1"]

@@ -138,7 +138,10 @@ def finish(
         trial = replace(climb, x=x, history=[])
         run_em(objective, trial, min(maxiter, trial.iterations + 20), 1e-3)
         run_newton(objective, trial, maxiter, tol)
-        gain = -np.inf if find_spikes(objective.likelihood, trial.x) else trial.value - climb.value
+        gain = trial.value - climb.value
+        # A spike does not count against a maximum, unless the first step towards it is uphill.
+        if find_spikes(objective.likelihood, trial.x) and objective.value(x) < climb.value:
+            gain = -np.inf
         rounding = max(tol, TIE) * objective.unit + 1e-14 * abs(climb.value)
         if gain < -rounding or (gain < rounding and (attempt or not trial.converged)):
             climb.converged = trial.converged or trial.iterations < maxiter

@@ -13,6 +13,7 @@ from ..messages import as_generator, check_count
 from ..parallel import progress
 from ..search.record import Record
 from ..search.stages import Neighbour, Search
+from ..search.thresholds import STARTS
 from .fit import conclude, maximise
 from .options import FitOptions, search_settings
 
@@ -67,11 +68,13 @@ def fit_each(
         regular = (i for i in places if not at_spike(i))
         return [Neighbour(problems[i].parameters, records[i].maxima[0].climb) for i in regular]
 
-    with progress("Numbers of states", options.disp) as bar:
-        bar.total = 2 * len(counts) - 1
+    with progress("Numbers of states", options.disp, "start") as bar:
+        each = options.n_starts or STARTS
+        bar.total = len(counts) * each
         for i, objective in enumerate(objectives):
             records.append(maximise(problems[i], objective, quiet, [], neighbour(below[i])))
-            bar.update()
+            bar.total = bar.n + records[i].n_starts + (len(counts) - i - 1) * each
+            bar.update(records[i].n_starts)
         rng = as_generator(seed + 1)
 
         def resume(i: int, beside: list[int]) -> None:
@@ -85,7 +88,6 @@ def fit_each(
 
         for i in range(len(counts) - 2, -1, -1):
             resume(i, [j for j, own in enumerate(below) if i in own])
-            bar.update()
         for i in range(1, len(counts)):
             # The way down may have raised the fit before, which a spike says nothing about.
             if at_spike(i) or any(records[i].best < records[j].best for j in below[i]):

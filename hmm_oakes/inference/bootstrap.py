@@ -199,6 +199,7 @@ class BootstrapResults:
 
     def __repr__(self) -> str:
         table = self.probabilities()[["estimate", "std_err", "lower", "upper"]].round(4)
+        table["estimate"] = table["estimate"].mask(table["std_err"].isna())  # not identified
         head = f"Bootstrap ({self.kind}): {self.nrep} replicates, {self.n_failed} failed"
         return f"{head}\n{table.to_string()}"
 

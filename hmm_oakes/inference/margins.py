@@ -17,10 +17,11 @@ from .points import sample_rows, whitened
 from .probabilities import cell_table, vanished
 from .regressors import moved_cells, offset_parts, regressors
 from .slopes import Slopes, design_slopes
-from .uncertainty import Figures
+from .uncertainty import FIXED, REGULAR, Figures
 
 _MOST_LEVELS = 100
 _STEP = 1e-5
+_ROUNDING = 1e-13
 _INSTEAD = "Compare chosen values with probabilities(at=...)."
 
 
@@ -130,6 +131,13 @@ def _effect(estimate: Estimate, role: int, own: Comparison, shares: Array) -> tu
     return effect, gradients, vanished(component, above[0]) & weights.any()
 
 
+def _rounding(estimate: Estimate, role: int, sizes: Array, factor: float) -> tuple[Array, Array]:
+    """What rounding alone may leave of a difference in each cell, and of its error."""
+    laws, scale = estimate.mean_probs[role], scales(estimate.parameters)[role]
+    level = np.where(scale == "linear", sizes, laws) * _ROUNDING * factor
+    return level, level * np.where(scale == "logit", 1 - laws, 1)
+
+
 def _explanation(problem: Problem) -> list[str]:
     """What the effects are on, and what they hold fixed."""
     numeric, lags = problem.structure.has_numbers, problem.schema.lags
@@ -166,15 +174,22 @@ def marginal_effects(estimate: Estimate, dummy: bool) -> tuple[pd.DataFrame, Fig
             if not (cells := moved_cells(problem, role, name)).any():
                 continue
             for own in _comparisons(problem, role, frame, name, dummy, notes):
-                found = (*_effect(estimate, i, own, shares), sizes)
+                floors = _rounding(estimate, i, sizes, np.abs(shares * own.factor).sum())
+                found = (*_effect(estimate, i, own, shares), sizes, *floors)
                 rows.append([part[cells] for part in found])
                 labels.append(table[cells[parameters.real[i]]].assign(variable=own.label))
     for note in notes:
         warn(note, ValueWarning)
     if not labels:
         raise ValueError(" ".join(["The model has no covariates with a marginal effect.", *notes]))
-    effects, gradients, lost, sizes = map(np.concatenate, zip(*rows, strict=True))
+    effects, gradients, lost, sizes, noise, error_noise = map(
+        np.concatenate, zip(*rows, strict=True)
+    )
     figures = estimate.uncertainty.smooth(effects, gradients, "linear", lost, sizes)
+    if estimate.restriction is not None:  # a slope that is held at zero has no effect at all
+        still = (figures.status == REGULAR) & (figures.std_err < error_noise)
+        zero = (still | (figures.status == FIXED)) & (np.abs(effects) < noise)
+        figures.estimate[zero], figures.std_err[zero], figures.status[zero] = 0, 0, FIXED
     index = pd.concat(labels).set_index("variable", append=True).swaplevel()
     return index, figures, _explanation(problem) + notes
 

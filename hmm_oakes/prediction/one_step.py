@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ..estimation.endogenous import check_current
 from ..estimation.filtering import Filter, known_steps
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
@@ -44,6 +45,7 @@ def one_step(problem: Problem, which: str) -> tuple[Callable[[Array], Array], pd
     if which == "state":
         chain = problem.parameters.chain
         return lambda x: on_rows(chain.states(Filter(problem, x).predicted)), state_index(chain.k)
+    check_current(problem, "predictions")
     return lambda x: on_rows(_mixture(problem, x).expected()), response_index(problem.structure)
 
 

@@ -8,6 +8,7 @@ from scipy.special import chdtrc, logsumexp, ndtr, ndtri, ndtri_exp
 
 from ..data.sample import run_steps
 from ..estimation.draws import sequence_copies
+from ..estimation.endogenous import check_current
 from ..estimation.ends import Ends
 from ..estimation.filtering import Filter
 from ..estimation.follow_up import followed
@@ -80,6 +81,7 @@ def _normal_scores(problem: Problem, masses: Array, uniforms: Array) -> Array:
 def quantile_residuals(estimate: Estimate, rng: np.random.Generator) -> pd.DataFrame:
     """The residual of each response, on the caller's rows."""
     problem, data = followed(estimate.problem, quiet=True), estimate.problem.data
+    check_current(problem, "residuals")
     uniforms = Ends(problem.panel).uniforms(rng, data.codes.shape[1])
     values = _normal_scores(problem, _masses(problem, estimate.x), uniforms)
     table = on_rows(problem, values, pd.Index(problem.structure.items))
@@ -91,6 +93,7 @@ def residual_tests(estimate: Estimate, lags: int, rng: np.random.Generator) -> p
     from scipy.stats import kstest
 
     problem, lags = followed(estimate.problem, quiet=True), check_count("lags", lags)
+    check_current(problem, "residuals")
     if "sampling" in problem.facts.weights:
         raise ValueError("Residual tests do not hold under sampling weights. See expected_pairs.")
     copies = sequence_copies(problem)

@@ -28,11 +28,13 @@ def state_shares(estimate: Estimate, alpha: float, by: Any = None) -> pd.DataFra
     weights = problem.data.grid.spread(problem.data.weight) * inside
     totals, marginal = np.bincount(cell, weights), state_laws(problem, estimate.x)
 
-    def shares(x: Array) -> Array:
-        sums = np.column_stack([np.bincount(cell, law * weights) for law in marginal.states(x).T])
+    def shares(x: Array, batch: int | None = None) -> Array:
+        laws = marginal.states(x, batch).T
+        sums = np.column_stack([np.bincount(cell, law * weights) for law in laws])
         return sums[totals > 0] / totals[totals > 0, None]
 
     figures = estimate.uncertainty.numerical(shares, estimate.x, "logit")
+    figures = figures.with_simulation_error([shares(estimate.x, own) for own in marginal.batches])
     table = figures.table(product_index(labels[totals > 0], state_index(k)), alpha)
     table = table.assign(method=SIMULATED) if marginal.n_paths else table
     return table.assign(n_sequences=totals[totals > 0].repeat(k))

@@ -7,13 +7,23 @@ from ..reporting.summary2 import Summary2, summarise2
 from ..reporting.tables import Summary
 from ..storage import files, state
 from .base import EstimatesMixin
+from .checks import ChecksMixin
 from .inference import InferenceMixin
 from .plotting import PlotsMixin
 from .prediction import PredictionMixin
+from .shares import SharesMixin
 from .tables import TablesMixin
 
 
-class HiddenMarkovResults(TablesMixin, InferenceMixin, PredictionMixin, PlotsMixin, EstimatesMixin):
+class HiddenMarkovResults(
+    TablesMixin,
+    InferenceMixin,
+    SharesMixin,
+    PredictionMixin,
+    ChecksMixin,
+    PlotsMixin,
+    EstimatesMixin,
+):
     """A fitted `HiddenMarkovCategorical` or `HiddenMarkovGLM`. Its output is always labelled.
 
     Attributes

@@ -12,7 +12,6 @@ from ..kernels.arrays import Array
 from ..messages import as_generator, check_choice, check_count
 from ..reporting.effects import MarginalEffects
 from .holder import Holder, Results
-from .shares import SharesMixin
 
 
 def _order(name: str, order: Any, n: int) -> Array:
@@ -21,7 +20,7 @@ def _order(name: str, order: Any, n: int) -> Array:
     return np.arange(n) if order is None else np.array(order, int)
 
 
-class InferenceMixin(SharesMixin):
+class InferenceMixin(Holder):
     """What a fit says about the model."""
 
     @property
@@ -71,7 +70,8 @@ class InferenceMixin(SharesMixin):
         """
         check_choice("at (for chosen values see probabilities)", at, ["overall"])
         check_choice("method", method, ["dydx"])
-        return MarginalEffects(*margins.marginal_effects(self._estimate, dummy))
+        found = margins.marginal_effects(self._estimate, dummy)
+        return MarginalEffects(*found, self._estimate.state_names)
 
     def delta_method(
         self, func: Callable[[Any], Any], at: Any = None, alpha: float = 0.05

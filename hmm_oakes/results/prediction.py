@@ -9,11 +9,10 @@ from ..inference.means import check_classes
 from ..inference.probabilities import state_index
 from ..messages import as_generator, check_count
 from ..prediction import by_row, forecast, one_step
-from .checks import ChecksMixin
 from .holder import Holder, Results
 
 
-class PredictionMixin(ChecksMixin):
+class PredictionMixin(Holder):
     """What a fit says about the data. Output by occasion is on the caller's index."""
 
     def _filter(self) -> Filter:
