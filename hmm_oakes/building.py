@@ -14,8 +14,10 @@ from .estimation.problem import Problem
 from .families import BY_NAME
 from .families.base import Scale
 from .kernels.arrays import Array
+from .kernels.seen import NOTHING_SEEN
 from .messages import listing
 from .reading.dataset import Dataset, Schema
+from .reading.seen import SeenInput
 
 
 def _is_flag(value: Any) -> bool:
@@ -84,7 +86,7 @@ def _scale(data: Dataset, basis: Basis, number: int, item: str, is_linear: bool)
 
 @dataclass
 class ModelOptions:
-    """The arguments of a model that do not concern its data."""
+    """The arguments of a model that concern its states. ``k_states`` has no absorbing one."""
 
     k_states: int
     families: Families
@@ -93,10 +95,12 @@ class ModelOptions:
     switching_exog: Any
     k_classes: int
     switching_variance: Any = True
+    absorbing: Any = None
+    known_states: Any = None
 
     def __post_init__(self) -> None:
         self.k_states = check_states(self.k_states)
-        self.k_classes = check_classes(self.k_classes, self.k_states)
+        self.k_classes = check_classes(self.k_classes, self.k_states + (self.absorbing is not None))
         if not _is_flag(self.switching_variance):
             raise TypeError(
                 f"switching_variance must be True or False, not {self.switching_variance!r}."
@@ -112,7 +116,11 @@ class ModelOptions:
         """What the readers need to know: how to read each item, and how many states certainly
         have logits of their own."""
         own = self.families.are_tables and self.fixed_probs is None and self.switching_exog is None
-        return {"measure": self.families.measure, "free_states": self.k_states if own else 1}
+        return {
+            "measure": self.families.measure,
+            "free_states": self.k_states if own else 1,
+            "seen": SeenInput(self.absorbing, self.known_states, self.k_states),
+        }
 
     def _shared(self, schema: Schema, data: Dataset) -> dict[str, list[int]]:
         if self.switching_exog is None:
@@ -129,16 +137,22 @@ class ModelOptions:
 
     def problem(self, schema: Schema, data: Dataset) -> Problem:
         """The model of these data."""
-        k, items, families = self.k_states, schema.items, self.families.names(schema.items)
+        k, items = self.k_states + bool(schema.absorbing), schema.items
+        families, seen = (
+            self.families.names(items),
+            NOTHING_SEEN if data.seen is None else data.seen,
+        )
         shared = self._shared(schema, data)
         scales = {
             item: _scale(data, schema.bases["emission"], i, item, BY_NAME[name].is_linear)
             for i, (item, name) in enumerate(zip(items, families, strict=True))
             if BY_NAME[name].figures
         }
-        fixed = read_fixed(self.fixed_probs, Chain(k, self.k_classes), items, schema.categories)
+        fixed = read_fixed(self.fixed_probs, Chain(k, self.k_classes), items, schema.outcomes)
         structure = Structure(
-            k, items, schema.categories, schema.bases, families, self.initial == "stationary",
+            k, items, schema.outcomes, schema.bases, families, self.initial == "stationary",
             fixed, shared, [] if self.switching_variance else list(scales), scales, self.k_classes,
+            schema.absorbing, bool(data.absorbed[data.grid.offsets[:-1]].any()),
+            np.unique(seen[seen >= 0]).tolist(),
         )  # fmt: skip
         return Problem(schema, structure, data)

@@ -54,19 +54,16 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         sampling_weights: Any = None,
         initial: str | None = "free",
         fixed_probs: Any = None,
+        absorbing: Any = None,
+        known_states: Any = None,
         time_step: Any = None,
         missing: str = "raise",
         missing_values: Any = None,
     ) -> None:
         options = ModelOptions(
-            k_states,
-            _families(family),
-            initial,
-            fixed_probs,
-            switching_exog,
-            k_classes,
-            switching_variance,
-        )
+            k_states, _families(family), initial, fixed_probs, switching_exog, k_classes,
+            switching_variance, absorbing, known_states,
+        )  # fmt: skip
         self._from_arrays(
             options, endog, (exog, exog_initial, exog_transition, exog_membership),
             groups=groups, time=time,
@@ -98,6 +95,8 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         freq_weights: Any = None,
         sampling_weights: Any = None,
         fixed_probs: Any = None,
+        absorbing: Any = None,
+        known_states: Any = None,
         time_step: Any = None,
         missing: str = "raise",
         missing_values: Any = None,
@@ -108,14 +107,9 @@ class HiddenMarkovGLM(HiddenMarkovCategorical):
         ``offset`` and ``exposure`` may be column names.
         """
         options = ModelOptions(
-            k_states,
-            _families(family),
-            initial,
-            fixed_probs,
-            switching_exog,
-            k_classes,
-            switching_variance,
-        )
+            k_states, _families(family), initial, fixed_probs, switching_exog, k_classes,
+            switching_variance, absorbing, known_states,
+        )  # fmt: skip
         return cls._from_frame(
             options, formula, data, subset, (transition, membership), environment(eval_env),
             (groups, time, freq_weights, sampling_weights), categories=categories,

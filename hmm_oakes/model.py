@@ -91,6 +91,11 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     fixed_probs : dict, optional
         Tables under ``"emission"``, ``"initial"`` or ``"transition"``, with NaN where free. With
         classes the last two may be lists or dicts by class, and ``"membership"`` has their shares.
+    absorbing : label or dict, optional
+        A response, such as ``"dead"``, that is one more state: the last, always seen and never
+        left. ``k_states`` counts the others. Rows may stop at it. A dict names its items.
+    known_states : array_like, optional
+        The state's number at each occasion where it is known, and NaN elsewhere.
     time_step : number, str or Timedelta, optional
         The time between two steps of the chain; by default the longest that fits the data.
     missing : {"raise", "ffill", "bfill"}
@@ -102,6 +107,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     ----------
     param_names : list of str
     k_states, k_classes, k_params : int
+        Here ``k_states`` counts any absorbing state.
     nobs, n_sequences : int or float
         Weighted numbers of occasions with a response, and of sequences with one.
     categories : dict
@@ -130,13 +136,18 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         link: str | Mapping[str, str] = "multinomial",
         switching_exog: Any = None,
         fixed_probs: Any = None,
+        absorbing: Any = None,
+        known_states: Any = None,
         time_step: Any = None,
         missing: str = "raise",
         missing_values: Any = None,
     ) -> None:
+        options = ModelOptions(
+            k_states, _links(link), initial, fixed_probs, switching_exog, k_classes, True,
+            absorbing, known_states,
+        )  # fmt: skip
         self._from_arrays(
-            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog, k_classes),
-            endog, (exog, exog_initial, exog_transition, exog_membership),
+            options, endog, (exog, exog_initial, exog_transition, exog_membership),
             groups=groups, time=time,
             freq_weights=freq_weights, sampling_weights=sampling_weights, categories=categories,
             time_step=time_step, missing=missing, missing_values=missing_values,
@@ -171,6 +182,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         link: str | Mapping[str, str] = "multinomial",
         switching_exog: Any = None,
         fixed_probs: Any = None,
+        absorbing: Any = None,
+        known_states: Any = None,
         time_step: Any = None,
         missing: str = "raise",
         missing_values: Any = None,
@@ -192,16 +205,19 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             Formulas such as ``"~ age + C(region)"``. ``initial`` may also be ``"stationary"``, and
             ``transition`` a dict by move, such as ``{"0->1": "~ age"}``. ``membership`` is for
             the classes, and like ``initial`` it reads each sequence's first occasion.
-        groups, time, freq_weights, sampling_weights : str or array_like, optional
+        groups, time, freq_weights, sampling_weights, known_states : str or array_like, optional
             Column names, or the values themselves. ``groups`` may list several columns.
         eval_env : int or patsy.EvalEnvironment
             Where to find other names in the formulas: 0 is the caller, and -1 nowhere.
 
         The other arguments are those of the constructor.
         """
+        options = ModelOptions(
+            k_states, _links(link), initial, fixed_probs, switching_exog, k_classes, True,
+            absorbing, known_states,
+        )  # fmt: skip
         return cls._from_frame(
-            ModelOptions(k_states, _links(link), initial, fixed_probs, switching_exog, k_classes),
-            formula, data, subset, (transition, membership), environment(eval_env),
+            options, formula, data, subset, (transition, membership), environment(eval_env),
             (groups, time, freq_weights, sampling_weights), categories=categories,
             time_step=time_step, missing=missing, missing_values=missing_values,
         )  # fmt: skip
@@ -269,7 +285,9 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     def _on_new_data(self, data: Any, **arguments: Any) -> "HiddenMarkovCategorical":
         """This model, with its categories and designs, for other sequences."""
         old = self._problem
-        dataset = read_new_data(old.schema, old.facts.layout, data, arguments)
+        dataset = read_new_data(
+            old.schema, old.facts.layout, data, arguments, old.structure.k_living
+        )
         return self._of(Problem(old.schema, old.structure, dataset))
 
     @property

@@ -15,6 +15,8 @@ from .model import HiddenMarkovCategorical
 from .reporting import plots
 from .results import HiddenMarkovResults
 
+_USUAL = range(1, 6)
+
 
 class StateSelection(pd.DataFrame):
     """A DataFrame with a row for each number of states.
@@ -40,7 +42,7 @@ class StateSelection(pd.DataFrame):
 
 def select_states(
     model: HiddenMarkovCategorical,
-    k_states: Iterable[int] = range(1, 6),
+    k_states: Iterable[int] = _USUAL,
     *,
     k_classes: Iterable[int] | None = None,
     nrep: int = 0,
@@ -53,6 +55,8 @@ def select_states(
     model : HiddenMarkovCategorical or HiddenMarkovGLM
         Gives the data, covariates and families. Its own ``k_states`` is ignored.
     k_states : iterable of int
+        As in the constructor, they do not count an absorbing state. They must hold every state in
+        ``known_states``; by default they run up to 5 from the fewest that do.
     k_classes : iterable of int, optional
         Numbers of classes to cross with them, which adds a level to the index. By default the
         model keeps its own. With one state there is one class.
@@ -74,11 +78,14 @@ def select_states(
     if not isinstance(model, HiddenMarkovCategorical):
         raise TypeError("select_states takes a model. For a fit, pass res.model.")
     nrep, options = check_count("nrep", nrep, 0), FitOptions.read(**fit_kwds)
+    if k_states is _USUAL and (known := model._problem.structure.known):
+        k_states = range(max(known) + 1, max(max(known) + 2, _USUAL.stop))
     found = fit_each(
         model._problem, k_states, model.k_classes if k_classes is None else k_classes, options
     )
     sizes = [(own.parameters.k, own.parameters.chain.n_classes) for own, _ in found]
-    index = pd.MultiIndex.from_tuples(sizes, names=["k_states", "k_classes"])
+    asked = [(own.problem.structure.k_living, own.parameters.chain.n_classes) for own, _ in found]
+    index = pd.MultiIndex.from_tuples(asked, names=["k_states", "k_classes"])
     index = index.get_level_values(0) if k_classes is None else index
     fits = {
         key: model._results(*own, options) for key, own in zip(index.tolist(), found, strict=True)

@@ -14,6 +14,14 @@ from .chain import Chain
 _ROUNDING = 1e-9
 
 
+def completed(table: Array) -> Array:
+    """Fill in the free cells that the others leave no freedom. Returns which rows can be laws."""
+    free, rest = np.isnan(table), 1 - np.nansum(table, axis=1, keepdims=True)
+    forced = free & ((free.sum(axis=1, keepdims=True) == 1) | (rest <= _ROUNDING))
+    np.copyto(table, rest * (rest > _ROUNDING), where=forced)
+    return np.asarray((rest[:, 0] >= -_ROUNDING) & ((rest[:, 0] <= _ROUNDING) | free.any(axis=1)))
+
+
 def _table(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     try:
         table = np.array(values, dtype=float)
@@ -24,13 +32,10 @@ def _table(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     if ((table < 0) | (table > 1)).any():
         raise ValueError(f"{name} must hold probabilities between 0 and 1, or NaN where free.")
     table = np.atleast_2d(table)
-    for state, row in enumerate(table):
-        free, rest = np.isnan(row), 1 - np.nansum(row)
-        if rest < -_ROUNDING or (rest > _ROUNDING and not free.any()):
-            where = name if len(shape) == 1 else f"Row {state} of {name}"
-            raise ValueError(f"{where} sums to {1 - rest:.10g}, but probabilities must sum to 1.")
-        if free.sum() == 1 or rest <= _ROUNDING:  # the others leave these no freedom
-            row[free] = rest if rest > _ROUNDING else 0
+    if not (laws := completed(table)).all():
+        where = name if len(shape) == 1 else f"Row {laws.argmin()} of {name}"
+        total = table[laws.argmin()].sum()
+        raise ValueError(f"{where} sums to {total:.10g}, but probabilities must sum to 1.")
     return table
 
 

@@ -41,11 +41,19 @@ class LinearBatch(Batch):
             batch_laws(settings, groups, self._coefficients, self._reach, z, self._scratch, out)
 
     def write_densities(
-        self, probs: Array, responses: Array, weight: Array, table: Array, loglike: Array
+        self,
+        probs: Array,
+        responses: Array,
+        allowed: Array,
+        weight: Array,
+        table: Array,
+        loglike: Array,
     ) -> None:
         """Write each row's density (rows, states, lanes), whose factor is added to ``loglike``."""
         for family in self._families:
-            batch_densities(*family, probs, responses, weight, self._scratch, table, loglike)
+            batch_densities(
+                *family, probs, responses, allowed, weight, self._scratch, table, loglike
+            )
 
     def add_counts(
         self,

@@ -49,7 +49,7 @@ class Parameters:
             basis, kinds = structure.bases[role], structure.kinds
             kinds = kinds if role == "emission" else [Multinomial for _ in items]
             built[role] = own = Linear(items, kinds, basis, self.size)
-            if basis.has_covariates and not own.predictors.size and self.k > 1:
+            if basis.has_covariates and not own.predictors.size and structure.k_living > 1:
                 raise ValueError(
                     f"Every {role} probability is fixed, so covariates have nothing to act on."
                 )
@@ -70,6 +70,9 @@ class Parameters:
             np.concatenate([np.indices(own.fixed.shape)[1] < len(own.labels) for own in items])
             for items in self._items
         )
+        if structure.absorbing:  # which has no mean or spread
+            last = slice(self.k - 1, None, self.k)
+            self.real.emission[last] &= ~self.emission.numeric[last, None]
         # Whether the M-step is a ratio of counts.
         self.by_ratios = self.emission.is_table and not (
             structure.has_covariates or structure.stationary or self.chain.has_classes
@@ -137,8 +140,8 @@ class Parameters:
         return out
 
     def is_symmetric(self, order: Array, classes: Array | None = None) -> bool:
-        """Whether renumbering the states and classes leaves the fixed probabilities as they are."""
-        return all(
+        """Whether renumbering the states and classes leaves the model as it is."""
+        return all(order[state] == state for state in self.structure.pinned) and all(
             np.array_equal(self.chain.reordered(role, table, order, classes), table, equal_nan=True)
             for role, table in self.structure.fixed.items()
         )

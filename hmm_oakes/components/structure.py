@@ -1,6 +1,7 @@
 """What defines a model, apart from its data."""
 
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..families.base import CLASS, Item, Scale
 from ..kernels.arrays import Array, Triple
 from ..limits import MAX_STATES
 from ..messages import check_count
+from .absorbing import closed_moves, closed_responses, closed_start
 from .chain import Chain
 
 
@@ -39,7 +41,10 @@ def check_classes(k_classes: Any, k_states: int) -> int:
 class Structure:
     """``families`` names that of each item. ``shared`` gives by item the columns of the design
     whose slopes the states share, where that is not as its family has it by default. The
-    ``fixed`` tables have the shapes of the components, which `Chain` describes."""
+    ``fixed`` tables have the shapes of the components, which `Chain` describes.
+
+    With ``absorbing``, ``k_states`` counts that state and ``categories`` end with its label. What
+    it fixes is not in ``fixed``, which so holds only what the caller gave."""
 
     k_states: int
     items: list[str]
@@ -52,10 +57,14 @@ class Structure:
     shared_spreads: list[str] = field(default_factory=list)  # items
     scales: dict[str, Scale] = field(default_factory=dict)  # of the numeric items
     k_classes: int = 1
+    absorbing: dict[str, Any] = field(default_factory=dict)  # the label, in the items that have it
+    starts_absorbed: bool = False  # whether a sequence can
+    known: list[int] = field(default_factory=list)  # the states that are known at some occasion
 
     def __post_init__(self) -> None:
         self.k_states = check_states(self.k_states)
         self.k_classes = check_classes(self.k_classes, self.k_states)
+        self._check_seen()
         first = self.bases["initial"]
         if self.k_classes > 1 and first.has_covariates and CLASS not in first.blocks:
             if first.names[0] != INTERCEPT:
@@ -74,6 +83,11 @@ class Structure:
                     f"transition has a formula for the move {move!r}, but the states are numbered "
                     f"0 to {self.k_states - 1}."
                 )
+            if int(move.split("->")[0]) >= self.k_living:
+                raise ValueError(
+                    f"transition has a formula for the move {move!r}, but the absorbing state is "
+                    "never left."
+                )
         held = self.chain.split(self.fixed["initial"])[1] if "initial" in self.fixed else np.nan
         if self.stationary and not (
             np.isnan(held).all() and first.names[first.columns_of("initial")] == [INTERCEPT]
@@ -86,6 +100,18 @@ class Structure:
             raise ValueError(
                 "initial='stationary' needs one transition matrix, but with covariates on the "
                 "transitions the chain has no stationary law."
+            )
+
+    def _check_seen(self) -> None:
+        if self.absorbing and self.stationary:
+            raise ValueError(
+                "initial='stationary' has no meaning with absorbing: in the long run every "
+                "sequence is absorbed. Leave the initial law free."
+            )
+        if max(self.known, default=-1) >= self.k_living:
+            raise ValueError(
+                f"known_states has the state {max(self.known)}, so k_states must be at least "
+                f"{max(self.known) + 1}, not {self.k_living}."
             )
 
     def _check_tied(self, i: int, kind: type[Family]) -> None:
@@ -107,6 +133,16 @@ class Structure:
     def chain(self) -> Chain:
         """The states within the classes."""
         return Chain(self.k_states, self.k_classes)
+
+    @property
+    def k_living(self) -> int:
+        """The number of states, less any absorbing one."""
+        return self.k_states - bool(self.absorbing)
+
+    @property
+    def pinned(self) -> list[int]:
+        """The states whose numbers the data decide."""
+        return [*self.known, *range(self.k_living, self.k_states)]
 
     @property
     def kinds(self) -> list[type[Family]]:
@@ -134,12 +170,13 @@ class Structure:
             fixed = np.tile(np.where(np.arange(width) < len(own), np.nan, 0.0), (k, 1))
             if "emission" in self.fixed and not kind.figures:
                 fixed[:, : len(own)] = self.fixed["emission"][i * k : (i + 1) * k, : len(own)]
+            if self.absorbing and not kind.figures:
+                fixed[:, : len(own)] = closed_responses(fixed[:, : len(own)])
             slopes = range(len(basis.names))[basis.columns_of(name)][1:]
             shared = self.shared.get(name, slopes if kind.shares_intercept else ())
             scale, one_spread = self.scales.get(name, Scale()), name in self.shared_spreads
-            emission.append(
-                Item("emission", name, own, fixed, shared, one_spread, scale, bool(kind.figures))
-            )
+            item = Item("emission", name, own, fixed, shared, one_spread, scale, bool(kind.figures))
+            emission.append(item._replace(absorbs=bool(self.absorbing)))
 
         return Triple(emission, *self._chain_laws())
 
@@ -150,6 +187,10 @@ class Structure:
             :, None
         ].copy()
         moves = chain.by_class(self.fixed["transition"]) if "transition" in self.fixed else free
+        if self.absorbing:
+            moves = closed_moves(moves)
+            if not self.starts_absorbed:
+                first[-n:, 0, :k] = closed_start(first[-n:, 0, :k])
         initial, transition = (
             [
                 Item(role, role, states, table.copy(), of_class=c if n > 1 else None)
@@ -178,6 +219,9 @@ class Structure:
 
     def relabelled(self, order: Array, classes: Array | None = None) -> "Structure":
         """The model whose state ``i`` is state ``order[i]`` of this one, and so for the classes."""
+        if moved := [state for state in self.pinned if order[state] != state]:
+            why = "known_states gives it that number" if moved[0] in self.known else "it absorbs"
+            raise ValueError(f"State {moved[0]} must keep its place, since {why}.")
         fixed = {
             r: self.chain.reordered(r, table, order, classes) for r, table in self.fixed.items()
         }
@@ -197,7 +241,11 @@ class Structure:
             self.bases["transition"],
             range(self.k_states if self.bases["transition"].blocks else 0),
         )
-        own = {basis.columns_of(f"{u}->{v}").start for u in states for v in states if u != v}
+        own = {
+            basis.columns_of(f"{u}->{v}").start
+            for u, v in product(states[: self.k_living], states)
+            if u != v
+        }
         return len(own) > 1
 
     def with_moves_alike(self) -> "Structure":

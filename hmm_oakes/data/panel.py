@@ -23,6 +23,7 @@ class Panel:
     designs: Triple[Array]
     usage: Triple[Array]
     numbers: Array | None = None  # (steps, items) of the numeric items, whose codes are 0 or -1
+    seen: Array | None = None  # (steps,) of the state, in the codes of `kernels.seen`
 
     @property
     def emission_rows(self) -> Array:
@@ -30,13 +31,15 @@ class Panel:
         return self.row if len(self.row) else np.zeros(len(self.codes), np.int32)
 
     def _symbols(self) -> tuple[Array, Array, Array, Array | None]:
-        """Each step's symbol, and each symbol's codes, emission row and numbers."""
+        """Each step's symbol; and each symbol's codes, emission row and, if it is needed for what
+        else there is, a step."""
         shape = [len(self.designs.emission), *(self.n_categories + 1).tolist()]
-        if self.numbers is not None or len(shape) > 9 or np.prod(shape, dtype=float) > 1024:
+        only_codes = self.numbers is None and self.seen is None
+        if not only_codes or len(shape) > 9 or np.prod(shape, dtype=float) > 1024:
             rows = self.emission_rows
             table = np.column_stack([rows, self.codes])
-            symbol, first = distinct_responses(table, self.numbers)
-            return symbol, table[first, 1:].copy(), rows[first], rows_of(self.numbers, first)
+            symbol, first = distinct_responses(table, self.numbers, self.seen)
+            return symbol, table[first, 1:].copy(), rows[first], first
         symbol = self.row.copy() if len(self.row) else np.zeros(len(self.codes), np.int32)
         for size, codes in zip(shape[1:], self.codes.T, strict=True):
             symbol *= size
@@ -47,10 +50,11 @@ class Panel:
 
     def sample(self) -> Sample:
         """The sequences as they stand."""
-        symbol, codes, rows, numbers = self._symbols()
+        symbol, codes, rows, first = self._symbols()
+        more = [] if first is None else [rows_of(own, first) for own in (self.numbers, self.seen)]
         return Sample(
             self.offsets, self.weight, self.origin, symbol, self.move, codes, rows,
-            self.designs, self.usage, numbers,
+            self.designs, self.usage, *more,
         )  # fmt: skip
 
     def patterns(self) -> tuple[Sample, Array]:
@@ -67,6 +71,7 @@ class Panel:
             lengths=self.lengths[sequences],
             codes=self.codes[steps],
             numbers=rows_of(self.numbers, steps),
+            seen=rows_of(self.seen, steps),
             weight=weight,
             origin=self.origin[sequences],
             move=self.move[steps] if len(self.move) else self.move,

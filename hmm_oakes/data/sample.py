@@ -9,6 +9,7 @@ from ..kernels.arrays import Array, Triple, triple
 from ..kernels.batch_smoothing import Tree
 from ..kernels.duplicates import distinct_rows, distinct_runs, gather_runs
 from ..kernels.partition import Partition
+from ..kernels.seen import NOTHING_SEEN
 
 _NONE = np.zeros(0, np.int32)
 # Steps in a task that builds its own tables of the moves, which then stay in the cache.
@@ -22,8 +23,11 @@ def rows_of(numbers: Array | None, rows: Array) -> Array | None:
     return None if numbers is None else numbers[rows]
 
 
-def distinct_responses(table: Array, numbers: Array | None) -> tuple[Array, Array]:
-    """`distinct_rows` of some codes together with any numbers."""
+def distinct_responses(
+    table: Array, numbers: Array | None, seen: Array | None
+) -> tuple[Array, Array]:
+    """`distinct_rows` of some codes together with any numbers, and what is seen of the states."""
+    table = table if seen is None else np.column_stack([table, seen])
     if numbers is not None:
         own = numbers[:, ~np.isnan(numbers).all(axis=0)]
         table = np.hstack([table.astype(np.int32), np.ascontiguousarray(own + 0.0).view(np.int32)])
@@ -67,6 +71,7 @@ class Sample:
     designs: Triple[Array]  # whitened distinct rows
     usage: Triple[Array]  # the share of each of those rows in averages over the sample
     symbol_numbers: Array | None = None  # (symbols, items) of the numeric items, and else NaN
+    symbol_seen: Array | None = None  # (symbols,) of the state, in the codes of `kernels.seen`
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -91,6 +96,11 @@ class Sample:
         return self.symbol_numbers is not None or (
             n_rows > 1 and 2 * n_rows > len(self.symbol_rows)
         )
+
+    @property
+    def seen(self) -> Array:
+        """`symbol_seen` as the kernels take it."""
+        return NOTHING_SEEN if self.symbol_seen is None else self.symbol_seen
 
     @cached_property
     def responses(self) -> Array:
@@ -138,7 +148,7 @@ class Sample:
         return Tree(
             starts[order], lengths[order], np.concatenate([[0], alike.sum(axis=1), [0]]),
             self.origin[order], self.weight[order], self.symbol, self.move,
-            self.symbol_codes, self.symbol_rows, self.symbol_weight,
+            self.symbol_codes, self.symbol_rows, self.symbol_weight, self.seen,
         )  # fmt: skip
 
     @cached_property
@@ -186,6 +196,7 @@ class Sample:
             self.offsets, self.weight, origin, symbol, move, self.symbol_codes[symbols], row,
             triple(z[rows] for z, rows in zip(self.designs, used, strict=True)),
             triple(own / own.sum() for own in usage), rows_of(self.symbol_numbers, symbols),
+            rows_of(self.symbol_seen, symbols),
         )  # fmt: skip
 
     def reweighted(self, weight: Array) -> "Sample":
@@ -216,17 +227,17 @@ class Sample:
         symbol = np.flatnonzero(self.symbol_weight).astype(np.int32)
         return replace(
             self, offsets=np.arange(len(symbol) + 1), weight=self.symbol_weight[symbol],
-            origin=0 * symbol, symbol=symbol, move=_NONE,
+            origin=0 * symbol, symbol=symbol, move=_NONE, symbol_seen=None,
             designs=NO_DESIGNS._replace(emission=self.designs.emission),
             usage=NO_USAGE._replace(emission=self.usage.emission),
         )  # fmt: skip
 
     def without_covariates(self, numbers: Array | None) -> "Sample":
         """The same codes with other ``numbers``, for the model that has no covariates."""
-        kind, first = distinct_responses(self.symbol_codes, numbers)
+        kind, first = distinct_responses(self.symbol_codes, numbers, self.symbol_seen)
         plain = Sample(
             self.offsets, self.weight, np.zeros_like(self.origin), kind[self.symbol], _NONE,
             self.symbol_codes[first], np.zeros(len(first), np.int32), NO_DESIGNS, NO_USAGE,
-            rows_of(numbers, first),
+            rows_of(numbers, first), rows_of(self.symbol_seen, first),
         )  # fmt: skip
         return plain.distinct(np.diff(self.offsets))[0]

@@ -13,6 +13,7 @@ from ..data.sample import Sample
 from ..kernels.arrays import Array, Triple, aligned_zeros, triple
 from ..kernels.batch import BATCH
 from ..kernels.batch_smoothing import Room, Tree, batch_e_step, class_e_step, states_for
+from ..kernels.seen import allowed
 from ..kernels.tiles import ROWS
 from ..parallel import thread_map
 from .likelihood import Likelihood
@@ -67,16 +68,19 @@ class _Part(NamedTuple):
     tree: Tree
     designs: Triple[Array]
     responses: Array | None
+    allowed: Array  # (states, symbols) beside the responses, if anything is seen of the states
     symbol_weight: Array
 
     @classmethod
-    def of(cls, sample: Sample, own_responses: bool) -> "_Part":
-        designs, responses = sample.designs, None
+    def of(cls, sample: Sample, own_responses: bool, k: int) -> "_Part":
+        designs, responses, states = sample.designs, None, np.zeros((0, 0))
         if own_responses:
             designs = designs._replace(emission=designs.emission[sample.symbol_rows])
             responses = np.ascontiguousarray(_whole_tiles(sample.responses.T, np.nan).T)
+            if sample.symbol_seen is not None:
+                states = np.ascontiguousarray(_whole_tiles(allowed(sample.symbol_seen, k).T, 1.0).T)
         designs = triple(map(_whole_tiles, designs))
-        return cls(sample.tree, designs, responses, _whole_tiles(sample.symbol_weight))
+        return cls(sample.tree, designs, responses, states, _whole_tiles(sample.symbol_weight))
 
 
 class _Workspace:
@@ -133,7 +137,8 @@ class BatchLikelihood:
 
     @cached_property
     def _parts(self) -> list[_Part]:
-        return [_Part.of(own, self.sample.has_own_responses) for own in self._samples]
+        k = self.parameters.k
+        return [_Part.of(own, self.sample.has_own_responses, k) for own in self._samples]
 
     @cached_property
     def cost(self) -> int:
@@ -157,12 +162,15 @@ class BatchLikelihood:
         batches = [emission, *(component.batch(x, totals) for component in components[1:])]
         e_step = class_e_step if self.parameters.chain.has_classes else batch_e_step
         for i in share.tolist():
-            (tree, designs, responses, weight), (probs, counts) = self._parts[i], work.tables[i]
+            tree, designs, responses, possible, weight = self._parts[i]
+            probs, counts = work.tables[i]
             for batch, z, out in zip(batches, designs, probs, strict=True):
                 batch.write_probs(z, out)
             arrays: list[tuple[Array, ...]] = list(zip(designs, probs, counts, strict=True))
             if responses is not None:
-                emission.write_densities(probs.emission, responses, weight, room.table, loglike)
+                emission.write_densities(
+                    probs.emission, responses, possible, weight, room.table, loglike
+                )
                 arrays[0] += (responses, room.tally)
                 probs, counts = (own._replace(emission=own.emission[:0]) for own in (probs, counts))
             e_step(states, tree, probs, counts, room)

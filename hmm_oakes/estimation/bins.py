@@ -11,6 +11,7 @@ import numpy as np
 from ..data.sample import Sample
 from ..families.numeric import Numeric
 from ..kernels.arrays import Array
+from ..kernels.seen import ABSORBED
 from .likelihood import Likelihood
 from .pooled import Pooled
 
@@ -38,6 +39,8 @@ class Bins:
             for i, kind in enumerate(self.parameters.structure.kinds)
             if issubclass(kind, Numeric)
         }
+        if self.parameters.structure.absorbing:  # that response tells no other states apart
+            self.codes = np.where(self.sample.seen[:, None] == ABSORBED, -1, self.codes)
         if self.families:
             wider = max(len(_QUANTILES) + 1 - self.real.shape[1], 0)
             self.codes, self.real = self.codes.copy(), np.pad(self.real, ((0, 0), (0, wider)))
@@ -78,6 +81,15 @@ class Bins:
         floor[list(self.families)] = 0
         counts = (counts + floor + 1e-9) * self.real
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def absorbed(self) -> float:
+        """About the chance of being absorbed in one step."""
+        sample = self.sample
+        gone = sample.seen[sample.symbol] == ABSORBED
+        at_risk = np.add.reduceat(~gone, sample.offsets[:-1], dtype=np.int64) @ sample.weight
+        ended = gone[sample.offsets[1:] - 1] @ sample.weight
+        return float((ended + sample.unit) / (at_risk + ended + 2 * sample.unit))
 
     @cached_property
     def even(self) -> Array:

@@ -48,6 +48,11 @@ def climb_from(objective: Objective, x: Array, limits: Limits) -> Climb:
     return finish(objective, climb, limits.maxiter, limits.tol, limits.watch)
 
 
+def _same_likelihood(objective: Objective, one: Array, two: Array) -> bool:
+    loglike = objective.likelihood.loglike
+    return abs(loglike(one) - loglike(two)) < AGREE * objective.unit / 100
+
+
 def in_order(objective: Objective, climb: Climb) -> Climb:
     """The climb with its states and classes in the standard order, unless restrictions number
     them."""
@@ -59,6 +64,8 @@ def in_order(objective: Objective, climb: Climb) -> Climb:
         return climb
     x = parameters.relabel(climb.x, order, parameters, classes)
     allowed = objective.restriction is None or objective.restriction.holds(x)
+    if allowed and parameters.structure.known:  # a drawn sample may show other states than the data
+        allowed = _same_likelihood(objective, climb.x, x)
     return climb.renumbered(x) if allowed else climb
 
 
@@ -69,7 +76,10 @@ def renumbered(objective: Objective, numbering: Numbering, climb: Climb) -> Clim
         return climb
     allowed = objective.restriction is None or objective.restriction.holds(x)
     allowed = allowed and objective.cost(x) <= objective.cost(climb.x) + AGREE
-    if allowed and objective.likelihood.parameters.structure.moves_differ:
+    structure = objective.likelihood.parameters.structure
+    if allowed and structure.known and not _same_likelihood(objective, climb.x, x):
+        return climb  # the sample itself shows which state is which
+    if allowed and structure.moves_differ:
         allowed = objective.value(x) > objective.value(climb.x) - AGREE / 100
     return climb.renumbered(x) if allowed else None
 

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..components.structure import Structure
 from ..data.panel import Panel
 from ..kernels.arrays import Array, Triple
 from ..kernels.paths import draw_forwards
+from ..kernels.seen import ABSORBED, ALIVE, HIDDEN
 from ..limits import MAX_ADDED_STEPS
 from .ends import Ends
 from .problem import Problem
@@ -90,19 +92,41 @@ def draw_numbers(
     return out
 
 
-def simulate_panel(
-    panel: Panel, probs: Triple[Array], rng: np.random.Generator, kinds: Sequence[Any] = ()
-) -> tuple[Panel, Array]:
-    """New responses wherever the panel has one, at its own designs, and the states behind them.
+def opened(panel: Panel, structure: Structure) -> Panel:
+    """The panel in which an absorbed step asks for every item, as its draw may not be absorbed."""
+    if not structure.absorbing or panel.seen is None or panel.numbers is None:
+        return panel
+    asked = np.outer(panel.seen == ABSORBED, panel.n_categories == 0)
+    means = [structure.scales[i].mean if i in structure.scales else np.nan for i in structure.items]
+    return replace(
+        panel, codes=np.where(asked, 0, panel.codes), numbers=np.where(asked, means, panel.numbers)
+    )
 
-    Numeric items need the ``kinds`` of all items.
-    """
+
+def revealed(drawn: Panel, states: Array, structure: Structure) -> Panel:
+    """A draw that shows the `Chain`'s ``states`` wherever its panel showed any."""
+    if drawn.seen is None and not structure.absorbing:
+        return drawn
+    before = np.full(len(states), ALIVE, np.int8) if drawn.seen is None else drawn.seen
+    states = states % structure.k_states
+    gone = (states == structure.k_living) & (before != HIDDEN)
+    seen = np.select([gone, before >= 0, before == HIDDEN], [ABSORBED, states, HIDDEN], ALIVE)
+    codes, numbers = drawn.codes.copy(), drawn.numbers
+    codes[gone] = drawn.n_categories - 1
+    numbers = None if numbers is None else np.where(gone[:, None], np.nan, numbers)
+    return replace(drawn, codes=codes, numbers=numbers, seen=seen.astype(np.int8))
+
+
+def simulate_panel(
+    panel: Panel, probs: Triple[Array], rng: np.random.Generator, structure: Structure
+) -> tuple[Panel, Array]:
+    """New responses wherever the panel has one, at its own designs, and the states behind them."""
     uniforms, numbers = Ends(panel).uniforms(rng, panel.codes.shape[1] + 1), None
     codes, states = draw_codes(panel, probs, uniforms)
     if not panel.n_categories.all():
         numbers = draw_numbers(
-            panel, kinds, probs.emission, states, uniforms, np.arange(len(codes))
+            panel, structure.kinds, probs.emission, states, uniforms, np.arange(len(codes))
         )
         if np.isinf(numbers).any():
             raise ValueError(f"Cannot draw counts whose mean is above {_LARGEST_COUNT:g}.")
-    return replace(panel, codes=codes, numbers=numbers), states
+    return revealed(replace(panel, codes=codes, numbers=numbers), states, structure), states

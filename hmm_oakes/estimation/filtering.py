@@ -15,14 +15,15 @@ from .likelihood import Expectation
 from .problem import Problem
 
 
-def known_steps(data: Dataset) -> Array:
+def known_steps(data: Dataset, drawn: bool = False) -> Array:
     """The steps whose state has a law: all but those that follow unknown covariates.
 
-    Those can only lie after a sequence's last response.
+    Those can only lie after a sequence's last response. Once it is absorbed it needs none, unless
+    its states are ``drawn`` afresh.
     """
     grid = data.grid
     moves, starts = data.designs["transition"].codes, data.designs["initial"].codes
-    lost = np.zeros(grid.n_steps, bool) if moves is None else moves < 0
+    lost = np.zeros(grid.n_steps, bool) if moves is None else (moves < 0) & (drawn | ~data.closed)
     lost[grid.offsets[:-1]] = False if starts is None else starts < 0
     if not lost.any():
         return ~lost
@@ -150,9 +151,20 @@ def check_possible(problem: Problem, x: Array | None = None) -> None:
         return
     lost = ~np.isfinite(Filter(problem, point).loglikes())
     if lost.any():
+        step, structure = int(lost.argmax()), parameters.structure
+        if (
+            problem.data.absorbed[step]
+            and step in problem.data.grid.offsets
+            and not structure.starts_absorbed
+        ):
+            raise ValueError(
+                f"A sequence starts in the absorbing state at {problem.data.grid.place(step)}, "
+                "which none did in the data of the model. Drop it."
+            )
+        what = "response or known state" if structure.known else "response"
         cause = "at these parameters" if x is not None else "under the zeros in fixed_probs"
         raise ValueError(
-            f"The response at {problem.data.grid.place(int(lost.argmax()))} is impossible {cause}, "
+            f"The {what} at {problem.data.grid.place(step)} is impossible {cause}, "
             "given the responses before it. Correct the data, or free a fixed probability."
         )
 

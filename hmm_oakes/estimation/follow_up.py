@@ -15,6 +15,7 @@ from ..limits import MAX_ADDED_STEPS
 from ..messages import listing, show, warn
 from ..reading.dataset import Dataset
 from ..reading.extension import UnknownCovariate, extended
+from ..reading.feedback import FED_ROLES
 from .endogenous import HARM, check_lags
 from .ends import Ends
 from .filtering import Filter
@@ -53,6 +54,10 @@ def _absorbed(problem: Problem) -> tuple[Array, bool]:
     Also whether some sequence gives a further response once it has been.
     """
     data, responses = problem.data, _certain_responses(problem)
+    if problem.structure.absorbing:
+        last = Ends(problem.panel).last
+        codes = np.where(data.absorbed[last, None], np.maximum(data.codes[last], 0), -1)
+        return codes, bool(data.closed[last].any())
     out = np.full((len(data.lengths), responses.shape[1]), -1)
     if responses.max() < 0:
         return out, False
@@ -101,9 +106,9 @@ def _ending_responses(problem: Problem, reach: Array, counted: Array) -> list[st
     return found
 
 
-def _carried_on(problem: Problem, lengths: Array, responses: Array) -> Problem:
+def _carried_on(problem: Problem, lengths: Array, responses: Array, held: list[str]) -> Problem:
     """The problem with longer sequences. Averages stay those over the caller's own rows."""
-    data = extended(problem.data, problem.schema, lengths, responses)
+    data = extended(problem.data, problem.schema, lengths, responses, held)
     longer = Problem(problem.schema, problem.structure, data, problem.facts)
     pairs = zip(problem.panel.usage, longer.panel.usage, strict=True)
     usage = triple(np.pad(own, (0, len(more) - len(own))) for own, more in pairs)
@@ -116,7 +121,10 @@ def _follow(problems: tuple[Problem, ...]) -> tuple[tuple[Problem, ...], list[st
     problem, doubts = problems[0], []
     data, reach = problem.data, _reach(problem.data)
     short = data.lengths < reach
-    if not short.any():
+    # The covariates of absorbed steps may be unknown, and a draw needs them.
+    designs = [own.data.designs[role].codes for own in problems for role in FED_ROLES]
+    lacking = any(own is not None and (own[data.absorbed] < 0).any() for own in designs)
+    if not (short.any() or lacking):
         return problems, []
     responses, goes_on = _absorbed(problem)
     absorbed = responses[:, 0] >= 0
@@ -124,19 +132,26 @@ def _follow(problems: tuple[Problem, ...]) -> tuple[tuple[Problem, ...], list[st
     if unequal and (names := _ending_responses(problem, reach, ~absorbed)):
         doubts.append(
             f"Sequences end at the response {listing(names)}, but {HARM} take their lengths as "
-            "given, and so are biased. Use fixed_probs to give that response a state that is never "
-            f"left, with a certain response to every item, or {_ADD_ROWS}. {_RESAMPLE}"
+            "given, and so are biased. Use absorbing= or fixed_probs to give that response a state "
+            f"that is never left, or {_ADD_ROWS}. {_RESAMPLE}"
         )
     # Where rows go on in the absorbing state, it is not what ends them.
-    if not (short & absorbed).any() or (unequal and goes_on):
+    carried = short & absorbed & (not (unequal and goes_on))
+    if not (carried.any() or lacking):
         return problems, doubts
-    lengths = np.where(absorbed, reach, data.lengths)
-    first = show(data.grid.ids[(short & absorbed).argmax()])
+    lengths, held = np.where(carried, reach, data.lengths), list[str]()
+    first = show(data.grid.ids[(carried if carried.any() else absorbed).argmax()])
     stop = f"Sequences such as {first} stop at the response of an absorbing state"
     try:
         if (lengths - data.lengths).sum() <= MAX_ADDED_STEPS:
-            problems = tuple(_carried_on(own, lengths, responses) for own in problems)
-            if unequal:
+            problems = tuple(_carried_on(own, lengths, responses, held) for own in problems)
+            if held:
+                doubts.append(
+                    f"The covariate {listing(map(show, dict.fromkeys(held)))} is unknown once a "
+                    f"sequence is absorbed, so {HARM} keep its last value. Pass missing='ffill' if "
+                    f"that is right, or {_ADD_ROWS}, with their covariates. {_RESAMPLE}"
+                )
+            if unequal and carried.any():
                 doubts.append(
                     f"{stop}, and are counted in it up to the last period. But follow-up is "
                     f"unequal: others end sooner without it, so {HARM} may give that state too "

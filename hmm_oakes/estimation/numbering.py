@@ -30,6 +30,10 @@ _TIE = 1e-9
 CLEARANCE = 1e-5
 
 
+def _unpinned(parameters: Parameters) -> Array:
+    return np.delete(np.arange(parameters.k), parameters.structure.pinned)
+
+
 def _closest_allowed(
     parameters: Parameters, best: Array, cost: Array, classes: bool = False
 ) -> Array:
@@ -76,7 +80,8 @@ def standardised(parameters: Parameters, laws: Array) -> Array:
 def rising_order(parameters: Parameters, laws: Triple[Array]) -> Array:
     """States by rising expected rank, as far as fixed probabilities leave them interchangeable.
 
-    Ties go to the response probabilities, and then to the chance of staying.
+    Known and absorbing states keep their places. Ties go to the response probabilities, and then
+    to the chance of staying.
     """
     k, laws = parameters.k, laws._replace(emission=standardised(parameters, laws.emission))
     ranks = (laws.emission * standard_units(parameters)[2]).sum(axis=1).reshape(-1, k).mean(axis=0)
@@ -88,7 +93,9 @@ def rising_order(parameters: Parameters, laws: Triple[Array]) -> Array:
             ::-1
         ]
     )
-    return _closest_allowed(parameters, best, -np.outer(np.arange(k), ranks))
+    loose, order = _unpinned(parameters), np.arange(k)
+    order[loose] = best[np.isin(best, loose)]
+    return _closest_allowed(parameters, order, -np.outer(np.arange(k), ranks))
 
 
 def falling_classes(parameters: Parameters, laws: Triple[Array]) -> Array:
@@ -130,7 +137,9 @@ def matching_order(parameters: Parameters, likeness: Array, classes: bool = Fals
     orders that the fixed probabilities allow count: elsewhere these give the states their meaning.
     """
     same = np.arange(len(likeness))
-    order = _closest_allowed(parameters, linear_sum_assignment(-likeness)[1], -likeness, classes)
+    loose, best = same if classes else _unpinned(parameters), same.copy()
+    best[loose] = loose[linear_sum_assignment(-likeness[loose][:, loose])[1]]
+    order = _closest_allowed(parameters, best, -likeness, classes)
     return order if likeness[same, order].sum() > likeness.trace() + _TIE else same
 
 

@@ -25,7 +25,16 @@ def _one_state(likelihood: Likelihood) -> tuple[Parameters, Array]:
     structure, sample = likelihood.parameters.structure, likelihood.sample
     bases = structure.bases | {"initial": Basis(), "transition": Basis()}
     one = Parameters(
-        replace(structure, k_states=1, k_classes=1, bases=bases, stationary=False, fixed={})
+        replace(
+            structure,
+            k_states=1,
+            k_classes=1,
+            bases=bases,
+            stationary=False,
+            fixed={},
+            absorbing={},
+            known=[],
+        )
     )
     laws = np.where(one.real.emission, 1.0, 0.0)
     for law, item, kind in zip(laws, one.emission.items, structure.kinds, strict=True):

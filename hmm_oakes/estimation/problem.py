@@ -45,10 +45,14 @@ class Facts:
     def of(cls, data: Dataset) -> "Facts":
         """Describe a dataset."""
         grid, lengths = data.grid, data.lengths[data.lengths > 0]
-        blanks = np.searchsorted(
-            np.flatnonzero(data.codes < 0) // data.codes.shape[1], grid.offsets
-        )
-        trailing = (np.diff(grid.offsets) - data.lengths) * data.codes.shape[1]
+        missing, ends = data.codes < 0, data.lengths
+        if data.absorbed.any():  # it makes no difference whether rows go on from there
+            missing[data.absorbed] = False
+            before = np.add.reduceat(~data.closed, grid.offsets[:-1], dtype=np.int64)
+            lengths = np.minimum(before, ends)[ends > 0]
+            ends = np.where(data.absorbed[grid.offsets[1:] - 1], np.diff(grid.offsets), ends)
+        blanks = np.searchsorted(np.flatnonzero(missing) // data.codes.shape[1], grid.offsets)
+        trailing = (np.diff(grid.offsets) - ends) * data.codes.shape[1]
         kinds = {"frequency": (data.frequency != 1).any(), "sampling": data.sampling is not None}
         unplaced = 0 if grid.step_of_row is None else int(np.count_nonzero(grid.step_of_row < 0))
         return cls(

@@ -14,7 +14,15 @@ from ..data.sample import run_steps
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
 from ..reading.feedback import FED_ROLES, NoLaw, fed_lags
-from .draws import draw_codes, draw_numbers, repeated_panel, sequence_copies, simulate_panel
+from .draws import (
+    draw_codes,
+    draw_numbers,
+    opened,
+    repeated_panel,
+    revealed,
+    sequence_copies,
+    simulate_panel,
+)
 from .ends import Ends
 from .fed_design import Echo, FedDesign
 from .problem import Problem
@@ -36,7 +44,7 @@ class Simulator:
     """Draws for a problem's own sequences with frequencies spelt out, or for a blank ``panel``."""
 
     def __init__(self, problem: Problem, x: Array, panel: Panel | None = None) -> None:
-        self.panel = repeated_panel(problem) if panel is None else panel
+        self.panel = opened(repeated_panel(problem) if panel is None else panel, problem.structure)
         self._parameters, self._x = problem.parameters, x
         self._chain = problem.parameters.chain
         self._probs = self._chain.probs(problem.parameters.probs(x, self.panel.designs))
@@ -65,7 +73,7 @@ class Simulator:
 
         Averages stay those over the caller's own rows.
         """
-        panel = replace(self.panel, codes=drawn.codes, numbers=drawn.numbers)
+        panel = replace(self.panel, codes=drawn.codes, numbers=drawn.numbers, seen=drawn.seen)
         for fed in self._fed:
             role, rows = fed.role, fed.rows(responses_of(drawn))
             if (lost := ~np.isfinite(rows).all(axis=1)).any():
@@ -87,9 +95,9 @@ class Simulator:
     def draw(self, rng: np.random.Generator) -> tuple[Panel, Array]:
         """New responses wherever the panel has one, and the `Chain`'s states behind them."""
         if not self._fed:
-            return simulate_panel(self.panel, self._probs, rng, self._parameters.structure.kinds)
+            return simulate_panel(self.panel, self._probs, rng, self._parameters.structure)
         drawn, states = self._settle(Ends(self.panel).uniforms(rng, self.panel.codes.shape[1] + 1))
-        return self.with_responses(drawn), states
+        return self.with_responses(revealed(drawn, states, self._parameters.structure)), states
 
     def _laws(self, role: str, z: Array) -> Array:
         if role == "transition":

@@ -25,7 +25,7 @@ def draw_starts(
     others take turns: chains that persist, alternate or are drawn at random, with responses
     spread along the categories or scattered about their margins.
     """
-    k, n, shares = parameters.k, len(numbers), bins.shares
+    k, n, shares = parameters.structure.k_living, len(numbers), bins.shares
     number = np.array(numbers)[:, None, None]
     random = number > 0
     scores = np.cumsum(shares, axis=1) - shares / 2 - 0.5
@@ -43,6 +43,10 @@ def draw_starts(
     strength = np.where(random, rng.uniform(0.5, 0.95, (n, k, 1)), 0.8) * (number % 3 < 2)
     transition = strength * pattern + (1 - strength) * np.where(random, scatter + 0.1 / k, 1 / k)
     initial = np.where(random, rng.dirichlet(np.full(k, 3.0), (n, 1)), 1 / k)
+    if k < parameters.k:  # any responses will do for the absorbing state
+        emission = np.pad(emission, ((0, 0), (0, 0), (0, 1), (0, 0)), "mean")
+        initial = np.pad(initial, ((0, 0), (0, 0), (0, 1)), constant_values=bins.absorbed)
+        transition = np.pad(transition, ((0, 0), (0, 1), (0, 1)), constant_values=bins.absorbed)
     emission, fixed = emission.reshape(n, -1, shares.shape[1]), parameters.emission.fixed
     if bins.families:
         emission = np.array([bins.laws(own) for own in emission])

@@ -9,6 +9,7 @@ from ..data.sample import Sample
 from ..kernels.arrays import Array, Counts, Tables, Triple, aligned_zeros, triple
 from ..kernels.lanes import lanes_for
 from ..kernels.partition import Task
+from ..kernels.seen import allowed
 from ..kernels.tables import emission_table, move_counts, move_tables
 
 _NO_MOVES = np.zeros((0, 0, 0))
@@ -44,6 +45,8 @@ class TablesAt:
             def fill(block: slice) -> None:
                 rows, responses = sample.symbol_rows[block], sample.responses[:, block].copy()
                 logs = emission.log_densities(self.x, z, rows, responses)
+                if sample.symbol_seen is not None:
+                    logs[~allowed(sample.symbol_seen[block], k)] = -np.inf
                 scale[block] = top = np.nan_to_num(logs.max(axis=0), neginf=0.0)
                 logs -= top
                 table[block, :k] = np.exp(logs, out=logs).T
@@ -52,7 +55,9 @@ class TablesAt:
             scale += constant
         else:
             probs = emission.probs(self.x, z)
-            emission_table(probs, sample.symbol_codes, sample.symbol_rows, table, scale)
+            emission_table(
+                probs, sample.symbol_codes, sample.symbol_rows, sample.seen, table, scale
+            )
         for first in range(k, self.chain.size, k):
             table[:, first : first + k] = table[:, :k]
         return table, scale

@@ -42,6 +42,12 @@ class Item(NamedTuple):
     scale: Scale = Scale()
     is_numeric: bool = False  # its labels are then the names of its family's `figures`
     of_class: int | None = None
+    absorbs: bool = False  # its last group is the absorbing state, and so is any last category
+
+    @property
+    def living(self) -> range:
+        """The groups that have parameters."""
+        return range(len(self.fixed) - self.absorbs)
 
     def cell_name(self, group: int, outcome: int) -> str:
         """The name of a probability, which is also that of its logit; or of a mean or spread."""

@@ -61,7 +61,7 @@ class Multinomial(Categorical):
         self._outcome = np.argsort(-(self.owns + free.astype(int)), axis=1, kind="stable")
         self._n_logits = self.owns.sum(axis=1)
         for item, baselines in zip(items, self.baseline.reshape(len(items), -1), strict=True):
-            if item.shared and np.ptp(baselines[np.isnan(item.fixed).any(axis=1)]):
+            if item.shared and len(set(baselines[np.isnan(item.fixed).any(axis=1)])) > 1:
                 raise ValueError(
                     f"The states cannot share the slopes of {item.name!r}: its fixed probabilities "
                     "give their logits different baselines. Put a category that is free in every "

@@ -2,6 +2,7 @@
 
 A law is a mean and perhaps a *spread*. The first predictor gives the mean, and the second is the
 logarithm of the spread, on which no covariate acts. The only count is the weight of the response.
+An absorbing state has no parameters: its law is a filler, which meets no response.
 """
 
 from abc import abstractmethod
@@ -31,7 +32,7 @@ class Numeric(Family):
         self.k = len(items[0].fixed)
 
     def intercepts(self, item: int) -> Iterator[Intercept]:
-        own, states = self.items[item], range(self.k)
+        own, states = self.items[item], self.items[item].living
         for state in states:
             yield Intercept(f"emit[{own.name}|{state}]", 0, [state], f"emit[{own.name}]")
         for spread in self.figures[1:]:

@@ -25,6 +25,7 @@ class Cuts(NamedTuple):
 
     n_outcomes: int
     n_cuts: Array
+    top: Array  # the category above all cuts; in an absorbing state, which has none, its own
     cuts: Array  # the cut above the category, less the first
     factors: Array  # exp(-cut), or nothing if some cut is too far for that
     spans: Array  # 1 - exp(-width): the slope of the width in the gap, and 1 at both ends
@@ -54,8 +55,12 @@ def _cumulate(law: Tile, n_cuts: int, out: Tile, diagonal: bool) -> None:
         put(out, pair(c, c) if diagonal else c, under)
 
 
+def _rungs(item: Item) -> list[Any]:
+    return item.labels[: len(item.labels) - item.absorbs]
+
+
 def _threshold_names(item: Item) -> list[str]:
-    return [f"thresh[{item.name}={low}/{high}]" for low, high in itertools.pairwise(item.labels)]
+    return [f"thresh[{item.name}={low}/{high}]" for low, high in itertools.pairwise(_rungs(item))]
 
 
 class Ordinal(Categorical):
@@ -79,15 +84,17 @@ class Ordinal(Categorical):
     def __init__(self, items: list[Item]) -> None:
         super().__init__(items)
         self._k = len(items[0].fixed)
-        self._n_cuts = np.repeat([len(item.labels) - 1 for item in items], self._k)
+        self._n_cuts = np.repeat([len(_rungs(item)) - 1 for item in items], self._k)
+        closed = np.tile(np.arange(self._k) >= len(items[0].living), len(items))
+        self._top, self._n_cuts = self._n_cuts + closed, self._n_cuts * ~closed
         category = np.arange(self.fixed.shape[1])
         self._inner = (category > 0) & (category < self._n_cuts[:, None])
 
     def intercepts(self, item: int) -> Iterator[Intercept]:
-        own, states = self.items[item], range(self._k)
+        own, states = self.items[item], self.items[item].living
         for name in _threshold_names(own)[:1]:
             yield Intercept(name, 0, states, f"emit[{own.name}]", -1.0)
-        for c, label in enumerate(own.labels[1:-1], 1):
+        for c, label in enumerate(_rungs(own)[1:-1], 1):
             yield Intercept(f"gap[{own.name}={label}]", c, states)
         for state in states[1:]:
             yield Intercept(f"shift[{own.name}|{state}]", 0, [state], f"emit[{own.name}]")
@@ -98,12 +105,12 @@ class Ordinal(Categorical):
         widths = np.where(self._inner[:, :, None], np.logaddexp(0, gaps), 0)
         cuts = widths.cumsum(axis=1)
         factors = np.exp(-cuts) if cuts.max() < _NEAR else cuts[:0]
-        return Cuts(self.fixed.shape[1], self._n_cuts, cuts, factors, expit(gaps), floor)
+        return Cuts(self.fixed.shape[1], self._n_cuts, self._top, cuts, factors, expit(gaps), floor)
 
     def predictors(self, laws: Array) -> Array:
         out = np.zeros(laws.shape)
         for first in range(0, len(laws), self._k):
-            states, n_cuts = slice(first, first + self._k), self._n_cuts[first]
+            states, n_cuts = slice(first, first + len(self.items[0].living)), self._n_cuts[first]
             own = np.maximum(laws[states, : n_cuts + 1], 1e-3)
             cuts = logit(np.cumsum(own / own.sum(axis=1, keepdims=True), axis=1)[:, :-1])
             thresholds = cuts.mean(axis=0)
@@ -135,7 +142,7 @@ class Ordinal(Categorical):
             put(law, c, under * over * _span(settings, group, c))
             over = smaller(odds * under, 1.0)  # which is also 1 for infinite odds
         for c in range(n_cuts, settings.n_outcomes):
-            put(law, c, over if c == n_cuts else same(0.0))
+            put(law, c, over if c == settings.top[group] else same(0.0))
 
     @staticmethod
     def slopes(settings: Any, group: int, law: Tile, y: Vector, counts: Tile, out: Tile) -> None:

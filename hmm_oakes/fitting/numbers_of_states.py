@@ -35,12 +35,14 @@ def smaller(sizes: list[tuple[int, int]], i: int) -> list[int]:
 def fit_each(
     problem: Problem, k_states: Any, k_classes: Any, options: FitOptions
 ) -> list[tuple[Estimate, Any]]:
-    """A fit for each number of states and, within it, of classes. One state has one class.
+    """A fit for each number of states and, within it, of classes. One state has one class. An
+    absorbing state comes on top of each.
 
     On the way up each search also splits the states or classes of the fits below. On the way down
     it merges those of the fits above.
     """
     states, classes = _counts("k_states", k_states), _counts("k_classes", k_classes)
+    states = [k + bool(problem.structure.absorbing) for k in states]
     counts = [(k, n) for k in states for n in (classes if k > 1 else [1])]
     below = [smaller(counts, i) for i in range(len(counts))]
     fixed, other_states = problem.structure.fixed, states != [problem.structure.k_states]

@@ -6,12 +6,20 @@ import numpy as np
 
 from ..data.basis import ROLES
 from ..estimation.boundary import interior_start
+from ..estimation.problem import Problem
 from ..kernels.arrays import Array
+from ..kernels.seen import NOTHING_SEEN
 from .estimate import Estimate
 from .nested_terms import EXACT, offset_gap, paired_designs, spans, why_not_terms
 
 _ZERO = 1e-7
 _NO_SPREAD = -77.7  # stands for the logarithm of a spread that a family lacks
+
+
+def _seen(problem: Problem) -> Array:
+    """Each step with a known state, and that state."""
+    seen = NOTHING_SEEN if problem.data.seen is None else problem.data.seen
+    return np.array([np.flatnonzero(seen >= 0), seen[seen >= 0]])
 
 
 def check_same_data(full: Estimate, restricted: Estimate) -> None:
@@ -21,8 +29,13 @@ def check_same_data(full: Estimate, restricted: Estimate) -> None:
         np.array_equal(getattr(one.panel, name), getattr(two.panel, name))
         for name in ("offsets", "codes", "weight")
     )
+    same = same and np.array_equal(
+        one.data.given | one.data.absorbed, two.data.given | two.data.absorbed
+    )
     if same and one.panel.numbers is not None and two.panel.numbers is not None:
         same = np.array_equal(one.panel.numbers, two.panel.numbers, equal_nan=True)
+    if same and not np.array_equal(_seen(one), _seen(two)):
+        raise ValueError("The two fits must have the same known_states.")
     if not same:
         hint = (
             " Their lags differ, and each sequence starts where all of a model's lags exist. To "
@@ -153,7 +166,11 @@ def why_not_nested(full: Estimate, restricted: Estimate) -> str | None:
     for i, role in enumerate(ROLES):
         wide, narrow = (e.parameters.components[i].fixed for e in (full, restricted))
         held = ~np.isnan(wide)
-        if same_states and role in big.fixed and not np.allclose(wide[held], narrow[held]):
+        if (
+            same_states
+            and (role in big.fixed or big.absorbing)
+            and not np.allclose(wide[held], narrow[held])
+        ):
             return f"it frees or changes {role} probabilities that the full model fixes"
         if role in small.fixed and not _has_odds(full, restricted, i, designs[i]):
             return (

@@ -71,10 +71,14 @@ def by_category(parameters: Parameters, emission: Array) -> Array:
 
 
 def numeric_table(parameters: Parameters, emission: Array, figure: int) -> pd.DataFrame:
-    """The means (0) or spreads (1) in a (groups, outcomes) table: states by the items with any."""
+    """The means (0) or spreads (1) in a (groups, outcomes) table: states by the items with any.
+    An absorbing state has NaN."""
     k, items = parameters.k, parameters.emission.items
+    real = parameters.real.emission[:, min(figure, emission.shape[1] - 1)]
     columns = {
-        item.name: emission[i * k : (i + 1) * k, figure]
+        item.name: np.where(
+            real[i * k : (i + 1) * k], emission[i * k : (i + 1) * k, figure], np.nan
+        )
         for i, item in enumerate(items)
         if item.is_numeric and figure < len(item.labels)
     }

@@ -9,7 +9,7 @@ probability of every possible sequence is constant, so the scores of any sequenc
 import numpy as np
 
 from ..data.panel import Panel
-from ..data.sample import Sample
+from ..data.sample import Sample, rows_of
 from ..estimation.draws import simulate_panel
 from ..estimation.em import softened
 from ..estimation.likelihood import Expectation, Likelihood
@@ -37,7 +37,8 @@ def _some_sequences(sample: Sample, sizes: Array, n_steps: int, rng: np.random.G
     ).compacted()
     return Panel(
         own.offsets, lengths[chosen], own.symbol_codes[own.symbol], sizes, own.weight, own.origin,
-        own.move, own.symbol_rows[own.symbol], own.designs, own.usage,
+        own.move, own.symbol_rows[own.symbol], own.designs, own.usage, None,
+        rows_of(own.symbol_seen, own.symbol),
     )  # fmt: skip
 
 
@@ -62,7 +63,10 @@ def hidden_ridges(objective: Objective, at: Expectation) -> Array:
     for n_steps in (*tries[:-1], min(max(3 * len(sample.symbol), tries[-1]), _MOST_STEPS)):
         panel = _some_sequences(sample, sizes, n_steps, rng)
         panel = simulate_panel(
-            panel, parameters.chain.probs(parameters.probs(generic, panel.designs)), rng
+            panel,
+            parameters.chain.probs(parameters.probs(generic, panel.designs)),
+            rng,
+            parameters.structure,
         )[0]
         drawn = Likelihood(parameters, panel.sample())
         shares = _unspanned(objective, drawn, generic)[0]

@@ -66,6 +66,7 @@ def batch_densities(
     in_logs: bool,
     laws: Array,
     responses: Array,
+    allowed: Array,
     weight: Array,
     scratch: Array,
     table: Array,
@@ -73,7 +74,8 @@ def batch_densities(
 ) -> None:
     """Multiply each symbol's row of ``table`` by the densities of a family's items.
 
-    ``responses`` is (items, symbols). What rescaling takes out of the rows is added to ``loglike``.
+    ``responses`` is (items, symbols). Unless it is empty, ``allowed`` is (states, symbols), and 0
+    where a state is ruled out. What rescaling takes out of the rows is added to ``loglike``.
     """
     k, powers = table.shape[1], _states(scratch, 0)
     for row in range(0, len(laws), ROWS):
@@ -85,10 +87,14 @@ def batch_densities(
             for v in range(k):
                 factor, power = tiles.density(settings, own + v, _cells(laws, row, item * k + v), y)
                 factor = if_equal(given, given, factor, 1.0)
+                power = if_equal(given, given, power, 0.0)
+                if len(allowed):
+                    possible = repeat_apart(allowed, v * allowed.shape[1] + row, 1, LANES)
+                    factor, power = factor * possible, if_equal(possible, 0.0, -1e300, power)
                 put(product, v, get(product, v) * factor if item else factor)
                 if in_logs:
-                    put(powers, v, if_equal(given, given, power, 0.0))
-                    highest = larger(highest, get(powers, v))
+                    put(powers, v, power)
+                    highest = larger(highest, power)
             if in_logs:
                 taken = taken + highest
                 for v in range(k):

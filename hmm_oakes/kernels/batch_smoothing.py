@@ -15,6 +15,7 @@ from .elementary import LOG_TWO, exp, exponent, log, two_to
 from .forward import NEVER_ZERO, move_at, row_at
 from .jit import helper, kernel
 from .lanes import larger, scratch, smaller
+from .seen import allows
 
 # Beside a fixed zero a backward value has no bound, but it is then only ever multiplied by zero.
 _LARGEST = 1e250
@@ -47,6 +48,7 @@ class Tree(NamedTuple):
     symbol_codes: Array  # (symbols, items)
     symbol_rows: Array
     symbol_weight: Array
+    symbol_seen: Array  # empty if nothing is seen of the states
 
 
 class Room(NamedTuple):
@@ -67,7 +69,7 @@ def _symbol_table(tree: Tree, emission: Array, table: Array, k: int) -> Any:
     n_items, taken = tree.symbol_codes.shape[1], same(0.0)
     for symbol in range(len(tree.symbol_rows)):
         for v in range(k):
-            put(table, symbol * k + v, same(1.0))
+            put(table, symbol * k + v, same(1.0 if allows(tree.symbol_seen, symbol, v, k) else 0.0))
         for item in range(n_items):
             code = tree.symbol_codes[symbol, item]
             if code >= 0:

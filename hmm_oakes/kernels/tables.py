@@ -9,10 +9,13 @@ import math
 
 from .arrays import Array
 from .jit import kernel
+from .seen import allows
 
 
 @kernel
-def emission_table(probs: Array, codes: Array, rows: Array, table: Array, log_scale: Array) -> None:
+def emission_table(
+    probs: Array, codes: Array, rows: Array, seen: Array, table: Array, log_scale: Array
+) -> None:
     """Each symbol's probability in each state, as ``table * exp(log_scale)``.
 
     Several items are combined in logs, so that no number of them underflows.
@@ -23,11 +26,12 @@ def emission_table(probs: Array, codes: Array, rows: Array, table: Array, log_sc
         if n_items == 1:
             code = codes[symbol, 0]
             for state in range(k):
-                table[symbol, state] = probs[state, code, rows[symbol]] if code >= 0 else 1.0
+                own = probs[state, code, rows[symbol]] if code >= 0 else 1.0
+                table[symbol, state] = own if allows(seen, symbol, state, k) else 0.0
             continue
         largest = -1e300
         for state in range(k):
-            log_prob, product = 0.0, 1.0
+            log_prob, product = 0.0 if allows(seen, symbol, state, k) else -math.inf, 1.0
             for item in range(n_items):
                 if codes[symbol, item] >= 0:
                     factor = probs[item * k + state, codes[symbol, item], rows[symbol]]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.panel import Panel
+from ..data.sample import observed_lengths
 from ..estimation.ends import Ends
 from ..estimation.filtering import Filter
 from ..estimation.follow_up import followed
@@ -25,6 +26,23 @@ def _item_laws(panel: Panel, emission: Array, item: int, k: int, steps: Array) -
     if len(panel.row):
         return laws[panel.row[steps]]
     return np.broadcast_to(laws, (len(steps), *laws.shape[1:]))
+
+
+def _asked(problem: Problem, item: int) -> Array:
+    """The steps over which an item's expected figures are summed.
+
+    An absorbing response is never missing, so it would seem too common among those that are
+    given. Then the steps count at which a sequence is known to be alive, and the expected counts
+    of the other categories are cut to the share that was answered.
+    """
+    data, given = problem.data, problem.data.codes[:, item] >= 0
+    if not (problem.structure.absorbing and problem.structure.categories[item]):
+        return given
+    if fed_lags(problem.schema):
+        return data.given | given
+    living = observed_lengths(data.answered & ~data.absorbed, data.grid.offsets)
+    alive, rows = data.grid.positions() < data.grid.spread(living), data.designs["emission"].codes
+    return np.asarray(given | (alive if rows is None else alive & (rows >= 0)))
 
 
 def _comparison(tables: dict[str, pd.DataFrame], simulated: bool) -> pd.DataFrame:
@@ -63,18 +81,25 @@ def expected_margins(estimate: Estimate, by_period: bool) -> pd.DataFrame:
     period, times = grid.periods() if by_period else (np.zeros(grid.n_steps, int), pd.Index([0]))
     tables = {}
     for item, (name, labels) in enumerate(zip(structure.items, structure.categories, strict=True)):
-        nodes = np.flatnonzero(panel.codes[marginal.step, item] >= 0)
+        nodes = np.flatnonzero(_asked(problem, item)[marginal.step])
         at = marginal.step[nodes]
         mixture = Mixture(structure, states[nodes], emission, rows[nodes], at)
         if not labels and panel.numbers is not None:
             y = panel.numbers[at, item]
-            seen, columns = _means(mixture, item, y, period[at], weights[at], len(times))
+            seen, columns = _means(mixture.alive(), item, y, period[at], weights[at], len(times))
         else:
             steps = np.flatnonzero(panel.codes[:, item] >= 0)
             law = np.einsum("nu,nuc->nc", mixture.weights, mixture.laws(item)[:, :, : len(labels)])
             observed, expected = np.zeros((2, len(times), len(labels)))
             np.add.at(observed, (period[steps], panel.codes[steps, item]), weights[steps])
             np.add.at(expected, period[at], law * weights[at, None])
+            if structure.absorbing:
+                alive = weights * (_asked(problem, item) & ~problem.data.absorbed)
+                alive, answered = (
+                    np.bincount(period, alive, len(times)),
+                    observed[:, :-1].sum(axis=1),
+                )
+                expected[:, :-1] *= np.where(alive > 0, answered / alive.clip(1e-300), 1)[:, None]
             seen, columns = observed.any(axis=1), {"observed": observed, "expected": expected}
         index = pd.MultiIndex.from_product(
             [times[seen], labels or [MEAN]], names=["time", "category"]
@@ -128,7 +153,8 @@ def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
     for item in np.flatnonzero(panel.n_categories).tolist():
         name, labels = structure.items[item], structure.categories[item]
         codes = panel.codes[:, item]
-        steps = starts[(codes[starts] >= 0) & (codes[starts + lag] >= 0)]
+        asked = _asked(problem, item)
+        steps = starts[asked[starts] & asked[starts + lag]]
         if fed_lags(problem.schema):
             later = np.bincount(steps + lag, weights[steps], len(codes))
             expected, drawn = _fed_pairs(problem, estimate.x, item, lag, later)
@@ -142,7 +168,13 @@ def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
             )
             expected = np.einsum("nau,nub->ab", _carried(panel, probs, joint, steps, lag), second)
         observed = np.zeros(expected.shape)
-        np.add.at(observed, (codes[steps], codes[steps + lag]), weights[steps])
+        given = steps[(codes[steps] >= 0) & (codes[steps + lag] >= 0)]
+        np.add.at(observed, (codes[given], codes[given + lag]), weights[given])
+        if structure.absorbing:
+            gone = problem.data.absorbed
+            for ends, block in ((False, np.s_[:-1, :-1]), (True, np.s_[:-1, -1])):
+                own = weights[steps] @ (~gone[steps] & (gone[steps + lag] == ends))
+                expected[block] *= observed[block].sum() / own if own else 1
         index = pd.MultiIndex.from_product([labels, labels], names=["earlier", "later"])
         tables[name] = pd.DataFrame(
             {"observed": observed.ravel(), "expected": expected.ravel()}, index

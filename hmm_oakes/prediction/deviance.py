@@ -23,6 +23,8 @@ def _strata(sample: Sample) -> Array:
     """Each pattern's stratum, within which covariates and missing responses agree."""
     shapes = np.column_stack([sample.symbol_rows, sample.symbol_codes >= 0]).astype(np.int32)
     shapes[(sample.symbol_codes < 0).all(axis=1), 0] = 0
+    if sample.symbol_seen is not None:
+        shapes = np.column_stack([shapes, sample.symbol_seen >= 0])
     blank = replace(sample, symbol=distinct_rows(shapes)[0][sample.symbol])
     return blank.distinct(np.diff(sample.offsets))[1]
 

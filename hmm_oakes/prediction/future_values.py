@@ -136,6 +136,17 @@ def _lag(problem: Problem, role: str, name: str, frame: pd.DataFrame, at: Occasi
     return or_else(_taken(lag.evaluate(frame), source), values)
 
 
+def _fill_absorbed(problem: Problem, role: str, frame: pd.DataFrame, at: Occasions) -> None:
+    """Nothing depends on the covariates of a sequence that is absorbed, so any row will do."""
+    data, own = problem.data, problem.data.designs[role].frame
+    gone = data.absorbed[at.grid.offsets[at.sequences + 1] + np.minimum(at.ahead, -1)]
+    if own is None or not gone.any() or not (used := data.used(role)).any():
+        return
+    for name in problem.schema.recipes[role].variables:
+        filler = _taken(own[name], np.where(gone, used.argmax(), -1))
+        frame[name] = or_else(filler, frame[name])
+
+
 def _check_ahead(problem: Problem, role: str, frame: pd.DataFrame, at: Occasions) -> None:
     """Refuse a value that is missing, or an exposure that is not positive, beyond the data."""
     recipe, lags = problem.schema.recipes[role], problem.schema.lags
@@ -191,5 +202,6 @@ def future_values(problem: Problem, role: str, given: Given, at: Occasions) -> p
         )
     for name in lags:
         frame[name] = _lag(problem, role, name, frame, at)
+    _fill_absorbed(problem, role, frame, at)
     _check_ahead(problem, role, frame, at)
     return frame[recipe.variables]

@@ -12,7 +12,7 @@ _ROUNDING = 1e-12  # of a stationary law's zeros
 _MOST = 1e300
 
 
-def _possible(answered: Array, emits: Array, starts: Array, moves: Array) -> float:
+def _possible(answered: Array, emits: list[Array], starts: Array, moves: Array) -> float:
     """The patterns with a positive probability, given (steps, items) marks of what is answered.
 
     Beginnings are counted by the set of states in which they can leave the chain.
@@ -37,14 +37,19 @@ def count_cells(parameters: Parameters, sample: Sample, sequences: Array) -> Arr
     structure, answered = parameters.structure, sample.symbol_codes >= 0
     sizes = np.array([len(labels) for labels in structure.categories])
     emission, initial, transition = parameters.components
-    if not (
-        emission.fixed[parameters.real.emission] == 0
-    ).any():  # any path can then give any pattern
+    # Unless some response is ruled out, any path can give any pattern.
+    if not (structure.known or (emission.fixed[parameters.real.emission] == 0).any()):
         logs = np.add.reduceat((answered @ np.log(sizes))[sample.symbol], sample.offsets[:-1])
         return np.asarray(np.exp(logs[sequences].clip(max=np.log(_MOST))).round())
     chain, moves = parameters.chain, parameters.chain.moves(transition.fixed != 0) > 0
-    emits = chain.responses((emission.fixed != 0) & parameters.real.emission)
-    emits, starts = emits.reshape(len(sizes), chain.size, -1), chain.start(initial.fixed != 0)[0]
+    table = chain.responses((emission.fixed != 0) & parameters.real.emission)
+    emits, starts = (
+        list(table.reshape(len(sizes), chain.size, -1)),
+        chain.start(initial.fixed != 0)[0],
+    )
+    if structure.known:  # a known state counts as one more item
+        answered = np.column_stack([answered, sample.seen >= 0])
+        emits.append(chain.responses(np.eye(chain.k, dtype=bool)))
     if structure.stationary:
         starts = (
             parameters.start(np.zeros(parameters.size), sample.designs.initial[:1])[0] > _ROUNDING

@@ -14,6 +14,7 @@ from ..estimation.follow_up import followed
 from ..estimation.problem import Problem
 from ..inference.estimate import Estimate
 from ..kernels.arrays import Array
+from ..kernels.seen import allowed
 from ..messages import check_count
 from .by_row import on_rows
 from .responses import Mixture
@@ -42,12 +43,18 @@ def _number_logs(law: Any, y: Array, whole: bool) -> tuple[Array, Array]:
 
 def _masses(problem: Problem, x: Array) -> Array:
     """The probability below each response, at it and above it: (3, steps, items), and NaN where it
-    is missing. A numeric item has their logarithms, and a categorical one only the first two."""
+    is missing. A numeric item has their logarithms, and a categorical one only the first two.
+
+    They are given whatever is seen of the state, so an absorbing response has none.
+    """
     panel, structure, run = problem.panel, problem.structure, Filter(problem, x)
     states = structure.chain.states(run.predicted).copy()
+    if panel.seen is not None:
+        states *= allowed(panel.seen, structure.k_states).T
+        states /= states.sum(axis=1, keepdims=True)
     out = np.full((3, *panel.codes.shape), np.nan)
     for item, codes in enumerate(panel.codes.T):
-        steps = np.flatnonzero(codes >= 0)
+        steps = np.flatnonzero((codes >= 0) & ~problem.data.absorbed)
         mixture = Mixture(structure, states[steps], run.probs.emission, panel.emission_rows[steps])
         if panel.n_categories[item]:
             laws, rows = mixture.laws(item), np.arange(len(steps))

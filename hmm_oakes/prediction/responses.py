@@ -1,7 +1,7 @@
 """What is predicted of the responses: each category's probability, and each numeric item's mean."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,8 +78,23 @@ class Mixture:
         """Sums by occasion."""
         return by_node if self.owner is None else summed(self.owner, by_node, 0)
 
+    def alive(self) -> "Mixture":
+        """The law given that the state is not the absorbing one, or NaN if it must be."""
+        if not self.structure.absorbing:
+            return self
+        weights = self.weights * (np.arange(self.structure.k_states) < self.structure.k_living)
+        mass = self.total(weights.sum(axis=1, keepdims=True))
+        mass = np.where(mass > 0, mass, np.nan)
+        return replace(self, weights=weights / (mass if self.owner is None else mass[self.owner]))
+
     def expected(self) -> Array:
-        """The `outcomes` at each occasion."""
+        """The `outcomes` at each occasion. Means are those among the sequences not absorbed."""
+        if not (self.structure.absorbing and self.structure.has_numbers):
+            return self._expected()
+        means = [own.scale != "logit" for own in outcomes(self.structure)]
+        return np.where(means, self.alive()._expected(), self._expected())
+
+    def _expected(self) -> Array:
         k, sizes = self.structure.k_states, [len(own) or 1 for own in self.structure.categories]
         table = np.hstack([self.emission[i * k : (i + 1) * k, :n] for i, n in enumerate(sizes)])
         if table.shape[2] == 1:
@@ -121,12 +136,12 @@ class Mixture:
     def limits(self, alpha: float) -> Array:
         """Equal-tailed limits for each numeric response: (2, occasions, outcomes); else NaN."""
         check_alpha(alpha)
-        columns, items = outcomes(self.structure), self.structure.items
+        columns, items, alive = outcomes(self.structure), self.structure.items, self.alive()
         out = np.full((2, len(self.total(self.weights)), len(columns)), np.nan)
         for j, own in enumerate(columns):
             if own.scale != "logit":
                 for side, level in enumerate((alpha / 2, 1 - alpha / 2)):
-                    out[side, :, j] = self.quantile(items.index(own.variable), level)
+                    out[side, :, j] = alive.quantile(items.index(own.variable), level)
         return out
 
 

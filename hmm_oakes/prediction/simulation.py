@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from ..components.structure import Structure
 from ..data.panel import Panel
 from ..data.sample import NO_DESIGNS, NO_USAGE, run_steps
 from ..estimation.draws import sequence_copies
@@ -14,9 +15,12 @@ from ..estimation.follow_up import followed
 from ..estimation.problem import Problem
 from ..estimation.simulator import Simulator, responses_of
 from ..kernels.arrays import Array
+from ..kernels.seen import ABSORBED
 from ..limits import MAX_ADDED_STEPS
 from ..messages import check_count, warn
 from ..reading.layout import Layout
+
+Labels = tuple[list[Any], Any]  # an item's categories, and any absorbing label
 
 
 def _blank_panel(problem: Problem, n_sequences: int, n_periods: int) -> Panel:
@@ -47,13 +51,24 @@ def _check_rows(own: Problem, longer: Problem) -> None:
         )
 
 
+def _as_given(responses: Array, absorbed: Array, structure: Structure) -> Array:
+    """The absorbing response stands in the items that had it, in a numeric one as infinity."""
+    for j, item in enumerate(structure.items if structure.absorbing else []):
+        if item not in structure.absorbing or not structure.categories[j]:
+            responses[absorbed, j] = np.inf if item in structure.absorbing else np.nan
+    return responses
+
+
 def _history(problem: Problem) -> tuple[Array, Array]:
     """The rows before the sequences' starts: their (row, sequence, position), and their responses
     with no state or class."""
     history = problem.data.history
     assert history is not None
+    absorbed = np.asarray(np.isinf(history[:, 3:]).any(axis=1))
+    responses = np.where(absorbed[:, None], problem.panel.n_categories - 1, history[:, 3:])
+    responses = _as_given(responses, absorbed, problem.structure)
     return history[:, :3].astype(np.int64), np.pad(
-        history[:, 3:], ((0, 0), (0, 2)), constant_values=np.nan
+        responses, ((0, 0), (0, 2)), constant_values=np.nan
     )
 
 
@@ -70,13 +85,20 @@ def _after_history(problem: Problem, table: Array, spans: Array) -> tuple[Array,
     return out, pd.MultiIndex.from_arrays(levels, names=["sequence", "time"])
 
 
-def with_labels(codes: Array, labels: list[Any]) -> Any:
+def with_labels(codes: Array, labels: list[Any], absorbing: Any = None) -> Any:
     """Codes as their labels: numbers if they are numbers in rising order, else a categorical.
 
-    An item without labels has its values in place of codes. NaN is missing.
+    An item without labels has its values in place of codes, and infinity for ``absorbing``. NaN is
+    missing.
     """
     if not labels:
-        return codes
+        if absorbing is None:
+            return codes
+        return np.where(
+            np.isinf(codes),
+            np.array(absorbing, object if isinstance(absorbing, str) else None),
+            codes,
+        )
     codes = np.nan_to_num(codes, nan=-1).astype(np.int64)
     index = pd.Index(labels, tupleize_cols=False)
     values = pd.Categorical.from_codes(codes, categories=index)
@@ -86,14 +108,14 @@ def with_labels(codes: Array, labels: list[Any]) -> Any:
 
 
 def _as_wide(
-    table: Array, labels: list[list[Any]], items: list[str], outer: pd.Index, layout: Layout | None
+    table: Array, labels: list[Labels], items: list[str], outer: pd.Index, layout: Layout | None
 ) -> tuple[pd.DataFrame, ...]:
     """Codes of the items, state and class, by sequence, under the columns of ``layout``."""
     cube = table.reshape(len(outer), -1, len(labels))
     times = pd.RangeIndex(cube.shape[1]) if layout is None or layout.inner is None else layout.inner
 
     def frame(cells: Any, columns: pd.Index) -> pd.DataFrame:
-        own = {i: with_labels(cube[:, t, j], labels[j]) for i, (j, t) in enumerate(cells)}
+        own = {i: with_labels(cube[:, t, j], *labels[j]) for i, (j, t) in enumerate(cells)}
         return pd.DataFrame(own, index=outer).set_axis(columns, axis=1)
 
     hidden = [frame([(j, t) for t in range(len(times))], times) for j in (-2, -1)]
@@ -126,8 +148,14 @@ def simulate(
         if "frequency" not in facts.weights:
             _check_rows(own, problem)
     panel, states = simulator.draw(rng)
+    gone = np.zeros(len(states), bool) if panel.seen is None else panel.seen == ABSORBED
     table, spans = (
-        np.column_stack([responses_of(panel), *np.divmod(states, structure.k_states)[::-1]]),
+        np.column_stack(
+            [
+                _as_given(responses_of(panel), gone, structure),
+                *np.divmod(states, structure.k_states)[::-1],
+            ]
+        ),
         np.diff(panel.offsets),
     )
     sequence, times = np.repeat(np.arange(len(spans)), spans), run_steps(0 * spans, spans)
@@ -138,7 +166,7 @@ def simulate(
     else:
         grid, layout = problem.data.grid, problem.data.grid.layout
         steps = run_steps(grid.offsets[sequence_copies(problem)], spans)
-        table[~known_steps(problem.data)[steps], -2:] = np.nan
+        table[~known_steps(problem.data, drawn=True)[steps], -2:] = np.nan
         if "frequency" not in facts.weights:
             table, index = grid.to_rows(table), layout.index
             if grid.skipped:
@@ -150,9 +178,9 @@ def simulate(
             rows = grid.row_of_step()[: spans[0]]
             order = np.flatnonzero(rows >= 0)[np.argsort(rows[rows >= 0])]
             table = table[(panel.offsets[:-1, None] + order).ravel()]
-    labels = [
-        *structure.categories,
-        *(list(range(n)) for n in (structure.k_states, structure.k_classes)),
+    labels: list[Labels] = [
+        *zip(structure.categories, map(structure.absorbing.get, structure.items), strict=True),
+        *((list(range(n)), None) for n in (structure.k_states, structure.k_classes)),
     ]
     if facts.layout == "wide":
         repeated = "frequency" in facts.weights
@@ -160,7 +188,7 @@ def simulate(
         return _as_wide(table, labels, structure.items, outer, layout)
     names = [*structure.items, "state", "class"]
     out = [
-        pd.Series(with_labels(table[:, j], labels[j]), index, name=names[j])
+        pd.Series(with_labels(table[:, j], *labels[j]), index, name=names[j])
         for j in range(len(names))
     ]
     return (out[0] if len(out) == 3 else pd.concat(out[:-2], axis=1)), *out[-2:]

@@ -129,8 +129,12 @@ def code_item(
     declare: Callable[[list[Any]], str],
     ordinal: bool,
     place_row: Callable[[int], str],
+    absorbs: bool = False,
 ) -> tuple[Array, list[Any]]:
-    """One item's codes (-1 if missing) and labels. ``declare`` spells further missing values."""
+    """One item's codes (-1 if missing) and labels. ``declare`` spells further missing values.
+
+    An item that ``absorbs`` has had a further label taken out, and may only tell who is absorbed.
+    """
     is_missing = MissingCodes(missing_values)
     try:
         codes, values = factorize(column, MAX_CATEGORIES + 1 + len(is_missing.keys), is_missing)
@@ -159,9 +163,10 @@ def code_item(
         labels = _sorted(found)
     if len(labels) > MAX_CATEGORIES:
         raise _not_categorical(item, str(len(labels)), labels)
-    if len(labels) < 2:
+    if len(labels) < 2 - (absorbs and not ordinal):
         raise ValueError(
-            f"Item {item!r} has {'only the value ' + show(labels[0]) if labels else 'no value'}. "
+            f"Item {item!r} has {'only the value ' + show(labels[0]) if labels else 'no value'}"
+            f"{' besides the absorbing one' * absorbs}. "
             "A response needs two categories: drop the item, or list them in categories=."
         )
     if len({str(label) for label in labels}) < len(labels):

@@ -11,6 +11,8 @@ from ..data.basis import ROLES, Basis
 from ..data.panel import Panel
 from ..data.sample import observed_lengths
 from ..kernels.arrays import Array, triple
+from ..kernels.seen import ABSORBED, HIDDEN
+from .absorbing import category_of, from_then_on
 from .clock import Clock
 from .designs import Design
 from .grid import Grid
@@ -37,6 +39,15 @@ class Schema:
     habits: Habits | None = None  # None if they are not known
     measures: list[str] = field(default_factory=list)  # "nominal", "ordered", "real" or "count"
     lags: dict[str, Lag] = field(default_factory=dict)  # by the name of the variable
+    absorbing: dict[str, Any] = field(default_factory=dict)  # the label, in the items that had it
+
+    @property
+    def outcomes(self) -> list[list[Any]]:
+        """The ``categories``, followed by any absorbing label."""
+        return [
+            [*own, category_of(self.absorbing, item, own)] if own and self.absorbing else own
+            for item, own in zip(self.items, self.categories, strict=True)
+        ]
 
 
 @dataclass
@@ -53,13 +64,41 @@ class Dataset:
     # So column j is the lag's value j + 1 steps after that row.
     recent: dict[str, pd.DataFrame] = field(default_factory=dict)
     # For each row that serves only as history: that row, its sequence or -1, its position, and
-    # each item's code or number, or NaN.
+    # each item's code or number; or NaN; or infinity for an absorbing response.
     history: Array | None = None
+    # (steps,) in the codes of `kernels.seen`. An absorbed step has the last category of each
+    # categorical item, and no number.
+    seen: Array | None = None
 
     @cached_property
     def answered(self) -> Array:
-        """Which steps have a response."""
-        return np.asarray((self.codes >= 0).any(axis=1))
+        """Which steps have a response, or show their state."""
+        given = np.asarray((self.codes >= 0).any(axis=1))
+        return given if self.seen is None else given | (self.seen != HIDDEN)
+
+    @cached_property
+    def absorbed(self) -> Array:
+        """The steps from each sequence's first absorbing response on."""
+        if self.seen is None:
+            return np.zeros(len(self.codes), bool)
+        return from_then_on(self.seen == ABSORBED, self.grid)
+
+    @cached_property
+    def closed(self) -> Array:
+        """Those after it, at which nothing is left to chance."""
+        closed = np.roll(self.absorbed, 1)
+        closed[self.grid.offsets[:-1]] = False
+        return closed
+
+    @property
+    def counted(self) -> Array:
+        """The `answered` steps, less those that only repeat an absorbing response."""
+        return self.answered if self.seen is None else self.answered & ~self.closed
+
+    @property
+    def given(self) -> Array:
+        """The steps with a response other than the absorbing one."""
+        return np.asarray((self.codes >= 0).any(axis=1) & ~self.absorbed)
 
     @cached_property
     def lengths(self) -> Array:
@@ -75,6 +114,8 @@ class Dataset:
     @property
     def n_responses(self) -> float:
         """The number of occasions with a response, with frequencies spelt out."""
+        if self.seen is not None:
+            return float(self.grid.spread(self.frequency) @ self.counted)
         return float((self.frequency * self.responses).sum())
 
     @property
@@ -94,9 +135,9 @@ class Dataset:
     def used(self, component: str) -> Array:
         """The steps at which a component enters the likelihood."""
         if component == "emission":
-            return self.answered
+            return self.answered if self.seen is None else self.given
         positions = self.grid.positions()
-        inside = positions < self.grid.spread(self.lengths)
+        inside = (positions < self.grid.spread(self.lengths)) & ~self.closed
         return inside & ((positions == 0) if component == "initial" else (positions > 0))
 
     def use(self, component: str) -> Array:
@@ -125,7 +166,7 @@ class Dataset:
             self.grid.offsets,
             self.lengths,
             self.codes,
-            np.array([len(labels) for labels in schema.categories]),
+            np.array([len(labels) for labels in schema.outcomes]),
             self.weight,
             origin if len(origin) else np.zeros(len(self.lengths), np.int32),
             codes("transition"),
@@ -133,4 +174,5 @@ class Dataset:
             triple(schema.bases[c].whiten(self.designs[c].matrix) for c in ROLES),
             triple(self.usage(c) for c in ROLES),
             self.numbers,
+            self.seen,
         )

@@ -1,6 +1,7 @@
 """Sequences carried on past their last response, with the covariates that can be told there."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ..data.sample import offsets_of, run_steps
 from ..kernels.arrays import Array
 from ..kernels.duplicates import distinct_rows
+from ..kernels.seen import ABSORBED, HIDDEN
 from .dataset import Dataset, Schema
 from .designs import Design, optional_rows
 from .grid import Grid
@@ -56,8 +58,28 @@ def _lag_at(
     return pd.Series(values[entry]).astype(column.dtype if column.dtype == "category" else object)
 
 
+def _held(values: pd.Series, column: pd.Series, source: Array, grid: Grid, steps: Array) -> Any:
+    """A covariate's ``values`` at some steps, with the last one known where they are missing.
+
+    A sequence that has none takes the first of the data.
+    """
+    whole = column.reindex(source).reset_index(drop=True).astype(object)
+    whole[steps] = values.to_numpy(object)
+    entry = _told(whole, np.arange(len(whole)), grid, True)
+    whole = whole.iloc[np.where(entry >= 0, entry, whole.notna().argmax())[steps]]
+    return (
+        whole.astype(column.dtype) if column.dtype == "category" else whole.infer_objects()
+    ).array
+
+
 def _extended_design(
-    role: str, old: Dataset, new: Dataset, schema: Schema, source: Array, needed: Array
+    role: str,
+    old: Dataset,
+    new: Dataset,
+    schema: Schema,
+    source: Array,
+    needed: Array,
+    held: list[str],
 ) -> Design:
     """A design on the longer grid. Its distinct rows start with those that it had."""
     design, recipe, carried = old.designs[role], schema.recipes[role], schema.missing == "ffill"
@@ -74,6 +96,10 @@ def _extended_design(
             frame[name] = _lag_at(name, column, steps, old, new, schema)
         else:
             frame[name] = column.reindex(_told(column, source, new.grid, carried)[steps]).array
+        if schema.absorbing and frame[name].isna().any():
+            frame[name] = _held(frame[name], column, source, new.grid, steps)
+            if not (carried or getattr(schema.lags.get(name), "item", None) is not None):
+                held.append(name)
         if frame[name].isna().any():
             raise UnknownCovariate(f"the covariate {name!r}")
     kind, first = distinct_frame_rows(frame)
@@ -91,12 +117,17 @@ def _extended_design(
     return Design(matrix[first], codes, raw)
 
 
-def extended(data: Dataset, schema: Schema, lengths: Array, responses: Array) -> Dataset:
+def extended(
+    data: Dataset, schema: Schema, lengths: Array, responses: Array, held: list[str] | None = None
+) -> Dataset:
     """The data in which each sequence goes on to ``lengths``, with its row of ``responses``.
 
     Rows and tails stay. A covariate is known at a new step if it changes within no sequence, or
     differs within no period, or is to be carried forward. A lag follows its source. Numeric
     items are missing at the new steps.
+
+    With ``absorbing``, the covariates are also found at the absorbed steps that the data had. Those
+    that cannot be told keep their last values, and their names are added to ``held``.
     """
     old = data.grid
     spans, added = np.diff(old.offsets), lengths - data.lengths
@@ -113,10 +144,18 @@ def extended(data: Dataset, schema: Schema, lengths: Array, responses: Array) ->
     codes[needed] = responses.repeat(added, axis=0)
     new = Dataset(grid, codes, data.frequency, data.sampling, dict(data.designs))
     new.history = data.history
+    if data.seen is not None:
+        new.seen = np.append(data.seen, np.int8(HIDDEN))[source]
+        if schema.absorbing:
+            new.seen[needed] = ABSORBED
+            needed = new.absorbed & (grid.positions() < grid.spread(lengths))
     if data.numbers is not None:
         new.numbers = np.where((source >= 0)[:, None], data.numbers[source], np.nan)
         codes[np.outer(needed, [not labels for labels in schema.categories])] = -1
     for role in ("emission", "transition"):
         if data.designs[role].codes is not None:
-            new.designs[role] = _extended_design(role, data, new, schema, source, needed)
+            own = needed & new.closed if schema.absorbing and role == "transition" else needed
+            new.designs[role] = _extended_design(
+                role, data, new, schema, source, own, [] if held is None else held
+            )
     return new

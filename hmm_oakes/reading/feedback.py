@@ -37,7 +37,8 @@ def fed_lags(schema: Schema, roles: tuple[str, ...] = FED_ROLES) -> dict[str, La
 def _lag_values(schema: Schema, lag: Lag, responses: Array) -> Array:
     assert lag.item is not None
     if labels := schema.categories[lag.item]:
-        return np.asarray(lag.values(labels).to_numpy()[responses.astype(np.int64)])
+        # Nothing depends on the lag of an absorbing response, so any other may stand for it.
+        return np.asarray(lag.values(labels).to_numpy().take(responses.astype(int), mode="clip"))
     return responses if lag.code == RESPONSE else np.asarray(lag.values(responses).to_numpy())
 
 

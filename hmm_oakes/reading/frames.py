@@ -1,6 +1,8 @@
 """Reading a long data frame through formulas."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ from .right_sides import (
     read_items,
     read_right_sides,
 )
+from .seen import KNOWN, SeenInput
 from .terms import names_in
 
 KEYS = ("groups", "time", "freq_weights", "sampling_weights")
@@ -73,7 +76,7 @@ def _take(value: Any, rows: Array, n_rows: int) -> Any:
 
 
 def _offset(kind: str, given: Any, frame: pd.DataFrame, rows: Array | slice) -> Any:
-    """An offset or exposure on the rows of a subset, with names replaced by their columns."""
+    """An offset or the like on the rows of a subset, with names replaced by their columns."""
     if isinstance(given, Mapping):
         return {item: _offset(kind, own, frame, rows) for item, own in given.items()}
     if isinstance(given, str):
@@ -107,6 +110,7 @@ def read_frame(
     like: Schema | None = None,
     missing_values: Any = None,
     measure: Callable[[str], str] = lambda item: "nominal",
+    seen: SeenInput | None = None,
     **options: Any,
 ) -> tuple[Schema, Dataset]:
     """Check and code a plain long frame. ``keys`` holds column names or values for KEYS."""
@@ -119,7 +123,11 @@ def read_frame(
     id_names = [ids] if np.isscalar(ids) else list(ids)
     responses = columns_in(codes_of(left), frame, env)
     earlier = None if like is None else like.missing_values
-    endog, codes = evaluate_responses(left, frame, env, missing_values, earlier, measure)
+    seen = seen or SeenInput()
+    named |= {KNOWN: seen.known} if isinstance(seen.known, str) else {}
+    endog, codes = evaluate_responses(
+        left, frame, env, missing_values, earlier, measure, partial(seen.labels, like=like)
+    )
     if like is None:
         covariates, lags = read_right_sides(by_item, formulas, frame, env, id_names)
         used = codes_of(left) + [lag.source for lag in lags.values()]
@@ -149,6 +157,7 @@ def read_frame(
             source.frame = source.frame.iloc[rows].copy()
     options |= {kind: _offset(kind, options.get(kind), frame, rows) for kind in OFFSETS}
     options |= {"lags": LagInput(lags, past.iloc[rows]), "measure": measure}
+    options["seen"] = replace(seen, known=_offset(KNOWN, seen.known, frame, rows))
     time_name = getattr(time, "name", None)
     # A computed number has had its codes checked in the columns that it comes from.
     computed = {

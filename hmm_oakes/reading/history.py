@@ -112,7 +112,9 @@ class History:
             known[name] = source >= 0
         return frame[list(raw)], known[list(raw)]
 
-    def responses(self, codes: Array, numbers: Array | None) -> Array | None:
+    def responses(
+        self, codes: Array, numbers: Array | None, absorbed: Array | None
+    ) -> Array | None:
         """The rows before the sequences' starts, from responses by row; see `Dataset.history`."""
         if not self.lags:
             return None
@@ -126,6 +128,8 @@ class History:
         values = np.where(codes < 0, np.nan, codes)[places[:, 0]]
         if numbers is not None:
             values = np.where(np.isnan(numbers[places[:, 0]]), values, numbers[places[:, 0]])
+        if absorbed is not None:
+            values[absorbed[places[:, 0]]] = np.inf
         return np.hstack([places, values])
 
     def recent(self) -> dict[str, pd.DataFrame]:

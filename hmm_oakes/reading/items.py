@@ -1,7 +1,8 @@
 """All the items of the data together: which rows count, and their codes and numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import partial
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..messages import listing
 from .categories import code_item, declared_categories
 from .labels import blank_rows
 from .layout import Responses
-from .missing_codes import declaring
+from .missing_codes import MissingCodes, declaring
 from .numeric import NUMERIC, read_numbers
 
 
@@ -60,9 +61,15 @@ def match_items(responses: Responses, items: list[str]) -> None:
     responses.items = items
 
 
-def declared_labels(categories: Any, items: list[str], measures: list[str]) -> list[Any]:
-    """Each item's entry in the ``categories`` argument, which numeric items do not take."""
+def declared_labels(
+    categories: Any, items: list[str], measures: list[str], absorbing: dict[str, Any]
+) -> list[Any]:
+    """Each item's entry in the ``categories`` argument, which numeric items do not take. Any
+    absorbing label is left out."""
     declared = declared_categories(categories, items)
+    for item, label in absorbing.items():
+        if own := declared[j := items.index(item)]:
+            declared[j] = list(filterfalse(MissingCodes([label]).is_code, own))
     numeric = [measure in NUMERIC for measure in measures]
     for item, labels, number in zip(items, declared, numeric, strict=True):
         if number and labels and (isinstance(categories, Mapping) or all(numeric)):
@@ -79,6 +86,7 @@ def code_responses(
     declared: list[Any],
     missing_values: dict[str, list[Any]],
     measures: list[str],
+    absorbing: Container[str] = (),
 ) -> tuple[Array, Array | None, list[list[Any]]]:
     """The codes and the numbers of each row, and each item's labels."""
     layout, items = responses.layout, responses.items
@@ -98,8 +106,8 @@ def code_responses(
             numbers[slice(None) if rows is None else rows, j] = values
             coded.append((-np.isnan(values).astype(np.int8), []))
         else:
-            ordered = measures[j] == "ordered"
-            coded.append(code_item(item, column, declared[j], no_response, declare, ordered, place))
+            how = measures[j] == "ordered", place, item in absorbing
+            coded.append(code_item(item, column, declared[j], no_response, declare, *how))
     codes = coded[0][0][:, None] if len(coded) == 1 else np.column_stack([c for c, _ in coded])
     if keep is not None:
         kept, codes = codes, np.full((layout.n_rows, len(coded)), -1, codes.dtype)

@@ -13,6 +13,7 @@ import patsy
 from ..kernels.arrays import Array
 from ..limits import MAX_CATEGORIES
 from ..messages import listing, show
+from .absorbing import without_label
 from .formula_checks import check_comparisons, damaged_cell
 from .labels import blank_rows, factorize, loosely, python_value
 from .missing_codes import MissingCodes, check_for_codes, declaring, read_missing_values
@@ -124,6 +125,22 @@ def _computed(
     return value.array
 
 
+def _beside_label(
+    compute: Callable[[pd.DataFrame], Any], data: pd.DataFrame, names: list[str], label: Any
+) -> Any:
+    """A computed response that keeps the absorbing label wherever a column that it uses has it."""
+    data, marked = data.copy(deep=False), np.zeros(len(data), bool)
+    for name in names if label is not None else []:
+        data[name], own = without_label(data[name], label)
+        marked |= own
+    values = compute(data)
+    if not marked.any():
+        return values
+    if isinstance(values, pd.Categorical):
+        return pd.Series(values.add_categories([label])).mask(marked, label).array
+    return np.where(marked, np.array(label, object), np.asarray(values, object))
+
+
 def evaluate_responses(
     terms: list[patsy.Term],
     data: pd.DataFrame,
@@ -131,10 +148,12 @@ def evaluate_responses(
     missing_values: Any,
     earlier: dict[str, list[Any]] | None,
     measure: Callable[[str], str],
+    absorbing: Callable[[list[str]], dict[str, Any]] = lambda items: {},
 ) -> tuple[pd.DataFrame, dict[str, list[Any]]]:
     """A column for each item, and the missing codes of the data's columns that the items use.
 
     ``earlier`` holds those codes of a fitted model, if these are new data for it.
+    ``absorbing`` gives the labels of that state by item.
     """
     uses = {
         code: [code] if code in data.columns else [n for n in names_in(code) if n in data.columns]
@@ -146,10 +165,16 @@ def evaluate_responses(
         }
     names = list(dict.fromkeys(name for own in uses.values() for name in own))
     codes = read_missing_values(missing_values, names, earlier or {})
-    columns = {
-        code: data[code].array
-        if code in data.columns
-        else _computed(code, data, env, codes, names, measure(code) in NUMERIC)
-        for code in uses
-    }
+    labels = absorbing(list(uses))
+
+    def column(code: str) -> Any:
+        if code in data.columns:
+            return data[code].array
+        numeric = measure(code) in NUMERIC
+        compute = partial(
+            _computed, code, env=env, missing_values=codes, names=names, numeric=numeric
+        )
+        return _beside_label(compute, data, uses[code], labels.get(code))
+
+    columns = {code: column(code) for code in uses}
     return pd.DataFrame(columns, index=data.index, copy=False), codes

@@ -65,8 +65,12 @@ class MissingCodes:
         self.keys = {_key(code) for code in self.codes}
         self._undeclared: set[str] = set()
 
+    def is_code(self, label: Any) -> bool:
+        """Whether a label is one of those declared."""
+        return bool(self.keys) and _key(label) in self.keys
+
     def __call__(self, label: Any) -> bool:
-        if self.keys and _key(label) in self.keys:
+        if self.is_code(label):
             return True
         if isinstance(label, StataCode) and label != ".":
             self._undeclared.add(str(label))

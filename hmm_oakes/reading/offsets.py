@@ -44,8 +44,8 @@ def _by_item(kind: str, given: Any, items: list[str], measures: list[str]) -> di
     return {str(item): own for item, own in given.items() if own is not None}
 
 
-def _by_row(kind: str, given: Any, responses: Responses, index: Any) -> Array:
-    """An offset or exposure as a number for each input occasion."""
+def numbers_by_row(kind: str, given: Any, responses: Responses, index: Any) -> Array:
+    """An argument such as an offset, as a number for each input occasion."""
     layout = responses.layout
     if isinstance(given, Column):
         return np.asarray(as_numbers(kind, given.values.to_frame()).to_numpy()[:, 0])
@@ -65,7 +65,8 @@ def _by_row(kind: str, given: Any, responses: Responses, index: Any) -> Array:
     frame = read_array(kind, given, responses, index, None)
     if frame.shape[1] != 1:
         raise ValueError(
-            f"{kind} must be one column, not {frame.shape[1]}. Give each item its own with a dict."
+            f"{kind} must be one column, not {frame.shape[1]}."
+            + " Give each item its own with a dict." * (kind in OFFSETS)
         )
     return np.asarray(frame.to_numpy()[:, 0])
 
@@ -95,7 +96,7 @@ def add_offsets(
     names = {}
     for kind in OFFSETS:
         given = _by_item(kind, arguments[kind], responses.items, measures)
-        values = {item: _by_row(kind, own, responses, index) for item, own in given.items()}
+        values = {item: numbers_by_row(kind, own, responses, index) for item, own in given.items()}
         names[kind] = _variable_names(kind, given, values)
         for item, name in names[kind].items():
             named = isinstance(given[item], Column)
@@ -137,7 +138,7 @@ def supply_offsets(
                 if names and not isinstance(arguments[kind], Mapping):
                     continue
                 raise ValueError(f"The model has no {kind} for {item!r}; nor may new data.")
-            name, values = names[item], _by_row(kind, given, responses, index)
+            name, values = names[item], numbers_by_row(kind, given, responses, index)
             if name not in recipe.offsets or not _same(supplied.setdefault(name, values), values):
                 raise ValueError(
                     f"In the model, the {kind} of {item!r} is {name!r}, which has other uses too. "

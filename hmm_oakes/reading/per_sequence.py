@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..data.basis import ROLES
 from ..kernels.arrays import Array
+from ..kernels.seen import HIDDEN
 from ..messages import show
 from .dataset import Dataset
 from .designs import Design
@@ -66,7 +67,7 @@ def _sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> 
     """Weights as `read_weights` gives them, as one for each of the sequences that were kept."""
     grid = data.grid
     if by_row:
-        absent = np.isnan(grid.to_steps(values, np.nan)) & data.answered
+        absent = np.isnan(grid.to_steps(values, np.nan)) & data.counted
         values = one_per_sequence(name, values, grid)
         step = int(absent.argmax()) if absent.any() else None
     else:
@@ -84,12 +85,17 @@ def _sequence_weights(name: str, values: Array, by_row: bool, data: Dataset) -> 
 
 
 def weighted_dataset(
-    grid: Grid, codes: Array, numbers: Array | None, weights: dict[str, tuple[Array, bool]]
+    grid: Grid,
+    codes: Array,
+    numbers: Array | None,
+    seen: Array | None,
+    weights: dict[str, tuple[Array, bool]],
 ) -> Dataset:
     """The responses and weights on a grid, as yet without covariates."""
     designs = {component: Design() for component in ROLES}
     data = Dataset(grid, grid.to_steps(codes, -1), np.ones(len(grid.ids)), None, designs)
     data.numbers = None if numbers is None else grid.to_steps(numbers, np.nan)
+    data.seen = None if seen is None else grid.to_steps(seen, HIDDEN)
     if not data.lengths.any():
         raise ValueError("Every response is missing.")
     if "freq_weights" in weights:

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.basis import ROLES, Basis
 from ..messages import check_choice, warn
+from .absorbing import absorbed_in_history, check_found, take_labels
 from .covariates import ARGUMENTS, read_array
 from .dataset import Dataset, Schema
 from .designs import build_design
@@ -24,6 +26,7 @@ from .numeric import MEASURES, NUMERIC, check_variation
 from .offsets import add_offsets, supply_offsets
 from .per_sequence import read_weights, weighted_dataset
 from .placing import build_grid
+from .seen import SeenInput, SeenRows, read_known
 from .shapes import read_responses
 from .wide_checks import check_edge_rows
 
@@ -92,6 +95,7 @@ def read_data(
     offset: Any = None,
     exposure: Any = None,
     lags: LagInput | None = None,
+    seen: SeenInput | None = None,
     time_name: Any = None,
     long: bool = False,
     free_states: int = 1,
@@ -116,7 +120,7 @@ def read_data(
     layout = responses.layout
     if like is not None:
         match_items(responses, like.items)
-    items, lags = responses.items, lags or LagInput()
+    items, lags, seen = responses.items, lags or LagInput(), seen or SeenInput()
     measures = list(map(measure, items)) if like is None else like.measures
     for item, own in zip(items, measures, strict=True):
         check_choice(f"The measure of {item!r}", own, MEASURES)
@@ -130,12 +134,23 @@ def read_data(
     keep = rows_to_keep(responses, weights, [*framed, lags.frame])
     offsets = {"offset": offset, "exposure": exposure}
     sources = _sources(covariates, offsets, responses, index, measures, like)
-    declared = declared_labels(categories, items, measures) if like is None else like.categories
+    sought = seen.labels(items, like)
+    declared = (
+        declared_labels(categories, items, measures, sought) if like is None else like.categories
+    )
     earlier = {} if like is None or like.formula else like.missing_values
     no_response = read_missing_values(missing_values, responses.items, earlier)
     if like is None:
         check_declared(responses.items, declared, no_response)
-    codes, numbers, labels = code_responses(responses, keep, declared, no_response, measures)
+    marked = take_labels(responses, sought, keep, no_response)
+    if like is None:
+        check_found(seen.absorbing, sought, marked)
+    holders = {item: sought[item] for item in marked} if like is None else like.absorbing
+    codes, numbers, labels = code_responses(
+        responses, keep, declared, no_response, measures, holders
+    )
+    absorbed = np.any([np.zeros(layout.n_rows), *marked.values()], axis=0) if holders else None
+    shown = SeenRows(codes, read_known(seen.known, responses, index), absorbed, seen.k)
     if like is None:
         lags.learn(responses.columns, labels, measures)
     if not any(declared):
@@ -146,14 +161,15 @@ def read_data(
         "transition": free_states * (free_states - 1),
     }
     recipes: dict[str, Recipe] = {}
+    outcomes = shown.with_absorbing(labels)
 
     def on_grid(grid: Grid) -> Dataset:
         history = History(grid, lags.lags, missing, time_name)
-        data = weighted_dataset(history.grid, codes, numbers, weights)
+        data = weighted_dataset(history.grid, outcomes, numbers, shown.seen(), weights)
         if like is None and data.numbers is not None:
             check_variation(items, measures, data.numbers)
         history.evaluate(lags.frame, codes, numbers, labels, check=like is None)
-        data.recent, data.history = history.recent(), history.responses(codes, numbers)
+        data.recent, data.history = history.recent(), history.responses(codes, numbers, absorbed)
         for component, source in sources.items():
             recipe, design = build_design(
                 component, source, known.get(component), history, data, max(n_logits[component], 1)
@@ -165,6 +181,12 @@ def read_data(
         return data
 
     grid = build_grid(responses, keep, time_step, None if like is None else like.clock)
+    shown.check(grid, items)
+    if absorbed is not None and lags.lags:  # those absorbed before their lags exist never start
+        depth = max(lag.steps for lag in lags.lags.values())
+        if (late := absorbed_in_history(absorbed, grid, depth)).any():
+            keep = ~late if keep is None else keep & ~late
+            grid = build_grid(responses, keep, time_step, grid.clock)
     try:
         data = on_grid(grid)
     except UnknownInGap:
@@ -180,5 +202,6 @@ def read_data(
     schema = Schema(responses.items, labels, recipes, bases, grid.clock, missing)
     schema.missing_values, schema.measures, schema.lags = no_response, measures, lags.lags
     schema.by_position = time_step is not None and grid.clock is None and layout.cells is None
+    schema.absorbing = holders
     schema.habits = data.habits() if like is None else None
     return like or schema, data

@@ -1,8 +1,8 @@
-"""What the summary says about numeric items, shared parameters, offsets and lags."""
+"""What the summary says about numeric items, shared parameters, seen states, offsets and lags."""
 
 from ..estimation.problem import Problem
 from ..inference.regressors import offset_parts
-from ..messages import listing
+from ..messages import listing, show
 
 _SPREADS = {
     "sd": "logsd is the logarithm of the standard deviation",
@@ -27,6 +27,26 @@ def _family_notes(problem: Problem) -> list[str]:
     )
 
 
+def _seen_notes(problem: Problem) -> list[str]:
+    structure, notes = problem.structure, []
+    if structure.absorbing:
+        labels = listing(map(show, dict.fromkeys(structure.absorbing.values())))
+        notes.append(
+            f"State {structure.k_living} is the response {labels}: it is always seen and never left"
+            f"{'' if structure.starts_absorbed else ', and no sequence starts in it'}. Occasions "
+            "after it count in no average, nor as observations."
+            + " It has no mean or spread, and predicted means are those of the sequences that are "
+            "not in it." * structure.has_numbers
+        )
+    if structure.known:
+        notes.append(
+            f"known_states gives the number of state {listing(structure.known)}. The likelihood "
+            "is that of the responses together with the known states, and assumes that whether a "
+            "state is known does not depend on which it is."
+        )
+    return notes
+
+
 def model_notes(problem: Problem) -> list[str]:
     """Sentences on what the parameters mean, and on what the likelihood takes as given."""
     structure, notes = problem.structure, _family_notes(problem)
@@ -38,6 +58,7 @@ def model_notes(problem: Problem) -> list[str]:
             "A sequence stays in one class. The class parameters are logits against class 0, and "
             "c0, c1, ... mark each class's own initial law and transitions."
         )
+    notes += _seen_notes(problem)
     offsets: dict[str, list[str]] = {}
     for item, part in offset_parts(problem).items():
         offsets.setdefault(part.names[0], []).append(item)

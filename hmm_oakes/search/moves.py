@@ -159,5 +159,17 @@ def exchange(tally: Tally, responses: Responses, rng: np.random.Generator) -> Ta
     return replace(tally, weights=weights)
 
 
+def reassign(tally: Tally, known: list[int], rng: np.random.Generator) -> Tally:
+    """Give the number of a known state to another, with its whole place in the chain. Half of the
+    time all the others are dealt out afresh too."""
+    state = rng.choice(known)
+    order, other = np.arange(tally.k), (state + rng.integers(1, tally.k)) % tally.k
+    order[[state, other]] = other, state
+    if rng.random() < 0.5:
+        rest = np.delete(np.arange(tally.k), state)
+        order[rest] = rng.permutation(order[rest])
+    return tally.take(order)
+
+
 # Each move with its share of the proposals.
 MOVES = {merge_and_split: 0.6, regroup: 0.15, transfer: 0.1, rewire: 0.1, exchange: 0.05}

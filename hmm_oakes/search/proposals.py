@@ -14,7 +14,10 @@ from ..estimation.starts import class_differences, draw_starts, random_slopes
 from ..kernels.arrays import Array, Triple, triple
 from . import moves
 from .tally import Responses, Tally, draw, suited
-from .thresholds import BLUR, EFFECTS, MIRRORS
+from .thresholds import BLUR, EFFECTS, MIRRORS, REASSIGNED
+
+# The logit of a state that is all but never entered.
+_UNUSED = -20.0
 
 
 class Proposals:
@@ -26,7 +29,7 @@ class Proposals:
         self.responses, self._pooled = Responses(self.bins), self.bins.pooled
         self.covariates = self.parameters.structure.has_covariates
         self._plain = Parameters(self.parameters.structure.plain())
-        self._drawn = 0
+        self._drawn, self._k = 0, self.parameters.structure.k_living
 
     def tally(self, x: Array, parameters: Parameters | None = None) -> Tally:
         """The expected counts at a maximum of this model, or of one with other states."""
@@ -47,9 +50,13 @@ class Proposals:
         )
         return x + class_differences(self.parameters, self.rng)
 
+    def _closed(self, tally: Tally) -> Tally:
+        return tally.closed(self.bins.absorbed) if self.parameters.structure.absorbing else tally
+
     def _m_step(self, tally: Tally) -> Array:
         parameters, rng = self.parameters, self.rng
         blur = float(np.exp(rng.uniform(*np.log(BLUR))))
+        tally = self._closed(tally)
         # Fixed probabilities give the states roles. Half of the proposals hand them out afresh.
         if self._plain.structure.fixed and rng.random() < 0.5:
             tally = tally.take(suited(self._plain, tally.laws(self.responses, blur), rng))
@@ -61,7 +68,7 @@ class Proposals:
 
     def _partition(self, by_tree: bool) -> Array:
         """A state for each part of the responses, in a chain that persists or has no pattern."""
-        k, rng, responses = self.parameters.k, self.rng, self.responses
+        k, rng, responses = self._k, self.rng, self.responses
         parts = responses.tree(k, rng) if by_tree else responses.partition(responses.weight, k, rng)
         chain = rng.gamma(2, size=(k, k)) + rng.choice([0, 4 * k]) * np.eye(k)
         return self._m_step(Tally(parts * responses.weight[:, None], np.ones(k), chain))
@@ -86,8 +93,8 @@ class Proposals:
 
     def resized(self, tally: Tally) -> Array:
         """Split or merge the states of a model with fewer or more, until their number is right."""
-        while tally.k != self.parameters.k:
-            step = moves.grow if tally.k < self.parameters.k else moves.merge
+        while tally.k != self._k:
+            step = moves.grow if tally.k < self._k else moves.merge
             tally = step(tally, self.responses, self.rng)
         return self._m_step(tally)
 
@@ -99,6 +106,10 @@ class Proposals:
             return self._new_classes(tally)
         if self.covariates and rng.random() < 1 / 3:
             return self._new_effects(self._m_step(tally))
+        if self._k == 1:
+            return self._m_step(tally)
+        if (known := self.parameters.structure.known) and rng.random() < REASSIGNED:
+            return self._m_step(moves.reassign(tally, known, rng))
         move = list(moves.MOVES)[draw(np.array(list(moves.MOVES.values())), rng)]
         return self._m_step(move(tally, self.responses, rng))
 
@@ -121,6 +132,7 @@ class Proposals:
         """Shake the slopes gently or hard; or, now and then, mirror the responses."""
         if (
             self.parameters.structure.bases["emission"].has_covariates
+            and self._k > 1
             and self.rng.random() >= 2 / 3
         ):
             return self._mirrored(x)
@@ -142,7 +154,7 @@ class Proposals:
 
     def _mirrored(self, x: Array) -> Array:
         rng, p = self.rng, self.likelihood.sample.designs.emission.shape[1]
-        term, pair = rng.integers(p > 1, p), rng.permutation(self.parameters.k)[:2]
+        term, pair = rng.integers(p > 1, p), rng.permutation(self._k)[:2]
         return self._mirror(x, int(term), pair, bool(rng.integers(2)))
 
     def mirrors(self, tally: Tally) -> list[Array]:
@@ -156,9 +168,9 @@ class Proposals:
             return []
         columns = z @ predictors.basis.triangle
         ends = np.isclose(columns, columns.min(axis=0)) ^ np.isclose(columns, columns.max(axis=0))
-        pairs = itertools.combinations(range(parameters.k), 2)
+        pairs = itertools.combinations(range(self._k), 2)
         ways = list(itertools.product(np.flatnonzero(ends.all(axis=0)).tolist(), pairs))
-        x = self._start(tally.laws(self.responses, BLUR[0]))
+        x = self._start((tally := self._closed(tally)).laws(self.responses, BLUR[0]))
         x += tally.effects(parameters, EFFECTS[-1])
         chosen = (ways[i] for i in self.rng.permutation(len(ways))[:MIRRORS])
         return [self._mirror(x, term, np.array(pair), False) for term, pair in chosen]
@@ -168,11 +180,16 @@ def nested(smaller: Parameters, x: Array, larger: Parameters) -> Array:
     """Parameters for more states or classes that have the same likelihood as these for fewer."""
     chain = larger.chain
     source, classes = (
-        np.arange(chain.k) % smaller.k,
+        np.arange(chain.k) % smaller.structure.k_living,
         np.arange(chain.n_classes) % smaller.chain.n_classes,
     )
+    source[larger.structure.k_living :] = smaller.k - 1
     x = smaller.relabel(x, source, larger, classes)
     states, shares = (-np.log(np.bincount(own)[own]) for own in (source, classes))
+    if larger.structure.known:  # a copy cannot stand in where its original is known
+        states = np.where(
+            np.unique(source, return_index=True)[1][source] == np.arange(chain.k), 0, _UNUSED
+        )
     added = {
         "initial": chain.join(shares, np.tile(states, (chain.n_classes, 1))),
         "transition": np.tile(states, (chain.size, 1)),

@@ -121,7 +121,10 @@ def draw(weights: Array, rng: np.random.Generator) -> int:
 
 @dataclass
 class Tally:
-    """Expected counts, with the effects of covariates and classes that the states inherit."""
+    """Expected counts, with the effects of covariates and classes that the states inherit.
+
+    Moves act on tallies without the absorbing state, which `closed` puts back.
+    """
 
     weights: Array  # (responses, states)
     initial: Array  # (states,)
@@ -149,7 +152,7 @@ class Tally:
                 if by_class or parameters.structure.bases[own.role].has_covariates:
                     effects[own.positions] = rest[own.positions]
             tally.parent = parameters, effects
-        return tally
+        return tally.take(np.arange(parameters.structure.k_living))
 
     @property
     def k(self) -> int:
@@ -164,6 +167,18 @@ class Tally:
             initial=self.initial[states],
             moves=self.moves[states][:, states],
             source=None if self.source is None else self.source[states],
+        )
+
+    def closed(self, chance: float) -> "Tally":
+        """With an absorbing state, which all others reach with one chance."""
+        odds, moves = chance / (1 - chance), np.pad(self.moves, (0, 1))
+        moves[:, -1] = odds * moves.sum(axis=1)
+        return replace(
+            self,
+            weights=np.pad(self.weights, ((0, 0), (0, 1))),
+            initial=np.append(self.initial, odds * self.initial.sum()),
+            moves=moves,
+            source=None if self.source is None else np.append(self.source, -1),
         )
 
     def laws(self, responses: Responses, blur: float) -> Triple[Array]:
@@ -191,9 +206,9 @@ def suited(parameters: Parameters, laws: Triple[Array], rng: np.random.Generator
 
     It is found by exchanges of pairs from a random order, so it differs from call to call.
     """
-    fixed, k = parameters.structure.fixed, parameters.k
+    fixed, k = parameters.structure.fixed, parameters.structure.k_living
     if not fixed:
-        return np.arange(k)
+        return np.arange(parameters.k)
 
     def distance(order: Array) -> float:
         pairs = ((role, law) for role, law in zip(ROLES, laws, strict=True) if role in fixed)
@@ -203,7 +218,7 @@ def suited(parameters: Parameters, laws: Triple[Array], rng: np.random.Generator
         )
         return sum(float(np.nansum((law - own) ** 2)) for law, own in tables)
 
-    order = rng.permutation(k)
+    order = np.append(rng.permutation(k), np.arange(k, parameters.k))
     least = distance(order)
     for pair in rng.integers(k, size=(min(2 * k * k, 100), 2)):
         other = order.copy()

@@ -137,6 +137,9 @@ BLUR = (0.005, 0.4)
 # The spread in logits to which inherited effects of covariates are cut, drawn from these. An
 # infinite slope would hold the climb where it was.
 EFFECTS = (0.5, 2.0, 8.0)
+# The share of moves that give the numbers of known states to others. Where few occasions are known,
+# each assignment has a maximum of its own.
+REASSIGNED = 1 / 3
 # Cuts are drawn in proportion to their gain to one of these powers: from nearly any, to nearly the
 # best.
 GREED = (0.5, 2.0, 6.0)

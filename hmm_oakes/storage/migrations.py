@@ -31,17 +31,19 @@ def _from_format_1(saved: dict[str, Any]) -> None:
 
 def _from_format_2(saved: dict[str, Any]) -> None:
     """Format 2 kept what a transform learnt, but not the name of its class. Nor did it keep the
-    habits of its data. It had no numeric items, lags or classes, and one design for a component."""
+    habits of its data. It had no numeric items, lags, classes or states that are seen, and one
+    design for a component."""
     saved["habits"], saved["lags"], saved["facts"]["n_history"] = None, {}, 0
     ordinal = saved["link"] == "ordinal"
     saved["measures"] = ["ordered" if ordinal else "nominal"] * len(saved["items"])
     saved["families"] = [saved.pop("link")] * len(saved["items"])
     saved |= {"shared": {}, "shared_spreads": [], "scales": {}, "k_classes": 1}
+    saved |= {"absorbing": {}, "starts_absorbed": False, "known": []}
     for basis in saved["bases"].values():
         basis["blocks"] = {}
     if saved["data"] is not None:
         saved["data"] |= {"numbers": None, "recent": {}, "history": None}
-        saved["data"] |= {"skipped": 0, "n_history": 0}
+        saved["data"] |= {"skipped": 0, "n_history": 0, "seen": None}
     for recipe in saved["recipes"].values():
         for factor in recipe.get("factors", {}).values():
             learnt = factor["transforms"].items()

@@ -81,6 +81,7 @@ def _dump_data(data: Dataset) -> dict[str, Any]:
         "numbers": data.numbers,
         "recent": data.recent,
         "history": data.history,
+        "seen": data.seen,
         "frequency": data.frequency,
         "sampling": data.sampling,
         "designs": {role: _record(design) for role, design in data.designs.items()},
@@ -103,6 +104,7 @@ def _load_data(saved: dict[str, Any]) -> Dataset:
         saved["numbers"],
         saved["recent"],
         saved["history"],
+        saved["seen"],
     )
 
 
@@ -113,7 +115,10 @@ def dump_model(problem: Problem) -> dict[str, Any]:
         "k_states": structure.k_states,
         "k_classes": structure.k_classes,
         "items": structure.items,
-        "categories": structure.categories,
+        "categories": schema.categories,
+        "absorbing": schema.absorbing,
+        "starts_absorbed": structure.starts_absorbed,
+        "known": structure.known,
         "families": structure.families,
         "shared": structure.shared,
         "shared_spreads": structure.shared_spreads,
@@ -161,11 +166,12 @@ def load_problem(state: dict[str, Any]) -> Problem:
         saved["formula"], saved["columns"], namespace,
         saved["missing_values"], saved["by_position"], _build(Habits, saved["habits"]),
         saved["measures"], {name: load_lag(own, namespace) for name, own in saved["lags"].items()},
+        saved["absorbing"],
     )  # fmt: skip
     structure = Structure(
         saved["k_states"],
         items,
-        categories,
+        schema.outcomes,
         bases,
         saved["families"],
         saved["stationary"],
@@ -174,6 +180,9 @@ def load_problem(state: dict[str, Any]) -> Problem:
         saved["shared_spreads"],
         {item: _build(Scale, scale) for item, scale in saved["scales"].items()},
         saved["k_classes"],
+        schema.absorbing,
+        saved["starts_absorbed"],
+        saved["known"],
     )
     return Problem(schema, structure, data, _build(Facts, saved["facts"]))
 

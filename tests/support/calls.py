@@ -166,7 +166,7 @@ def _deviance_refusal(config):
     if "f" in config.weights:
         return None
     table = variants.original(config).frame.pivot(index="id", columns="t")
-    alike = table[[*config.items, *set(config.covariates) - {"t"}]].duplicated(keep=False)
+    alike = table[[*config.evidence, *set(config.covariates) - {"t"}]].duplicated(keep=False)
     return "share their responses" if alike.mean() < 0.05 else None
 
 

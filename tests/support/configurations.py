@@ -37,6 +37,8 @@ class Configuration:
     exposure: str | None = None
     classes: int = 1
     membership: tuple = ()
+    absorbing: bool = False  # the last of the k states is the first item's response "dead"
+    known: bool = False  # the column u has the state at some occasions
 
     def link_of(self, item):
         return self.link if isinstance(self.link, str) else self.link.get(item, "multinomial")
@@ -79,7 +81,21 @@ class Configuration:
     @property
     def names_states(self):
         """Whether the model itself tells its states apart."""
-        return bool(self.fixed) or any("->" in owner for owner in self.own_terms)
+        return bool(self.fixed) or self.known or any("->" in owner for owner in self.own_terms)
+
+    @property
+    def evidence(self):
+        """The columns of which any makes an occasion count."""
+        return [*self.items, *["u"] * self.known]
+
+    @property
+    def other_order(self):
+        """An order in which every state moves that may."""
+        loose = 0 if self.known else self.k - self.absorbing
+        return np.append(np.roll(np.arange(loose), 1), np.arange(loose, self.k))
+
+    def labels_of(self, item):
+        return LABELS[item] + ["dead"] * self.absorbing
 
     @property
     def needs_formulas(self):
@@ -102,6 +118,12 @@ class Configuration:
             frame["o"] = rng.choice([-0.4, 0, 0.9], len(frame))
         for item in self.numbers:
             frame[item] = NUMBERS[item].law(1.0, 1.5).rvs(len(frame), rng).astype(float)
+        if self.absorbing:
+            dead = frame["t"] >= rng.integers(1, 2 * length, n).repeat(length)
+            frame.loc[dead, list(self.items)], frame.loc[dead, self.items[0]] = nan, "dead"
+        if self.known:
+            states = rng.integers(self.k, size=len(frame))
+            frame["u"] = np.where(rng.random(len(frame)) < 0.25, states, nan)
         if self.messy:
             lagged = {source for source, _ in self.lags.values()}
             for item in [*LABELS, *self.numbers]:
@@ -116,7 +138,8 @@ class Configuration:
     def options(self):
         """The arguments that do not depend on the layout of the data."""
         options = {
-            "k_states": self.k,
+            "k_states": self.k - self.absorbing,
+            "absorbing": "dead" if self.absorbing else None,
             "k_classes": self.classes,
             "fixed_probs": self.fixed,
             "categories": {item: LABELS[item] for item in self.labelled},
@@ -143,6 +166,7 @@ class Configuration:
             "transition": formula(self.transition),
             "freq_weights": "f" if "f" in self.weights else None,
             "sampling_weights": "s" if "s" in self.weights else None,
+            "known_states": "u" if self.known else None,
         }
         if self.membership:
             options["membership"] = formula(self.membership)
@@ -178,6 +202,7 @@ class Configuration:
         for name in params.index[~params.index.str.contains(r"\]\.")]:
             if name.startswith("trans"):
                 params[name] -= {"|c0]": 2.5, "|c1]": -0.5}.get(name[-4:], 1.5)
+                params[name] -= 1.5 * (self.absorbing and name.endswith(f">{self.k - 1}]"))
             elif name.startswith("class"):
                 params[name] -= 0.5
             elif name.startswith("logalpha"):
@@ -199,7 +224,7 @@ class Configuration:
         frame = self.frame(300, 1500 if self.one_series else 6 + 2 * (self.classes > 1))
         template = self.model(frame, freq_weights=None)
         truth = self.truth(template)
-        if self.numbers or self.needs_formulas:
+        if self.numbers or self.needs_formulas or self.known:
             frame = Oracle(self, frame).draw(truth, np.random.default_rng(5))
         else:
             drawn = pd.DataFrame(template.simulate(truth, rng=5))
@@ -336,5 +361,16 @@ CONFIGURATIONS = [
     Configuration(
         "stationary classes", k=3, items=("a", "c"), stationary=True, classes=2, membership=("z",)
     ),
+    Configuration(
+        "death",
+        k=3,
+        items=("c", "g"),
+        link={"c": "ordinal"},
+        emission=("x",),
+        transition=("z",),
+        absorbing=True,
+        messy=True,
+    ),
+    Configuration("known states", known=True, messy=True),
 ]
 BY_NAME = {configuration.name: configuration for configuration in CONFIGURATIONS}

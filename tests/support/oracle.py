@@ -38,6 +38,8 @@ class Oracle:
         for item in config.labelled:
             codes = table(pd.Index(LABELS[item]).get_indexer(grid[item]))
             self.responses[item] = np.where(codes < 0, np.nan, codes)
+        self.dead = table(grid[config.items[0]].eq("dead")) > 0
+        self.known = table(grid["u"]) if config.known else np.full(self.shape, np.nan)
         people = frame.groupby("id").first()
         self.lengths = frame.groupby("id")["t"].max().to_numpy() + 1
         self.weights = people["f"].to_numpy(float) ** ("f" in config.weights)
@@ -87,7 +89,9 @@ class Oracle:
         return np.diff(expit(np.cumsum([first, *gaps]) - centre[..., None]), prepend=0, append=1)
 
     def _numeric(self, params, item):
-        config, number, states = self.config, NUMBERS[item], range(self.k)
+        """An absorbing state has the law of state 0, which nothing may use."""
+        config, number = self.config, NUMBERS[item]
+        states = [*range(self.k - config.absorbing), *[0] * config.absorbing]
         terms = config.terms_of(item)
         eta = np.stack([self._linear(params, f"emit[{item}|{u}]", terms) for u in states], axis=2)
         if config.offset:
@@ -106,6 +110,10 @@ class Oracle:
         """The initial law and the moves of one class."""
         config, states = self.config, range(self.k)
         mark, held = f"|c{c}" * (config.classes > 1), self._fixed("transition", c)
+        start = self._fixed("initial", c)
+        if config.absorbing:
+            held = [None] * (self.k - 1) + [np.eye(self.k)[-1]]
+            start = [np.nan] * (self.k - 1) + [0]
         moves = [
             self._law(
                 params,
@@ -120,7 +128,7 @@ class Oracle:
             law = np.linalg.solve((np.eye(self.k) - transition[0, 0] + 1).T, np.ones(self.k))
             return np.tile(law, (self.shape[0], 1)), transition
         stems = [f"init[{u}{mark}]" for u in states]
-        initial = self._law(params, stems, [config.initial] * self.k, self._fixed("initial", c))
+        initial = self._law(params, stems, [config.initial] * self.k, start)
         return initial[:, config.history], transition
 
     def laws(self, params):
@@ -149,9 +157,12 @@ class Oracle:
                     [config.terms_of(item)] * len(LABELS[item]),
                     row("emission", u),
                 )
-                for u in states
+                for u in states[: self.k - config.absorbing]
             ]
             emission[item] = np.stack(by_state, axis=2)
+            if config.absorbing:
+                emission[item] = np.pad(emission[item], ((0, 0), (0, 0), (0, 1), (0, 1)))
+                emission[item][:, :, -1, -1] = 1
         return initial, transition, emission
 
     def _evidence(self, emission):
@@ -164,6 +175,9 @@ class Oracle:
             else:
                 own = np.take_along_axis(law, y[..., None].astype(int), axis=3)[..., 0]
             out *= np.where(np.isnan(seen), 1, own)
+            out[~np.isnan(seen[..., 0]), -1] *= not self.config.absorbing
+        out[self.dead, :-1] = 0
+        out *= np.isnan(self.known)[..., None] | (self.known[..., None] == np.arange(self.k))
         out[:, : self.config.history] = 1
         return np.tile(out, self.config.classes)
 
@@ -177,6 +191,11 @@ class Oracle:
         for t in range(self.config.history, self.shape[1]):
             _, transition, emission = self.laws(params)
             state = pick(transition[everyone, t, state]) if t else state
+            asked = self.dead[:, t].copy()
+            blank = np.isnan([own[:, t] for own in self.responses.values()]).all(axis=0) & ~asked
+            gone = (state % self.k == self.k - 1) & self.config.absorbing
+            self.dead[:, t] = gone & ~blank
+            self.known[:, t] = np.where(np.isnan(self.known[:, t]), np.nan, state % self.k)
             for item in self.config.items:
                 law, at, old = (
                     emission[item],
@@ -184,13 +203,16 @@ class Oracle:
                     self.responses[item][:, t],
                 )
                 new = law.rvs(random_state=rng)[at] if item in NUMBERS else pick(law[at])
-                old[:] = np.where(np.isnan(old), np.nan, new)
+                old[:] = np.where(np.isnan(old) & ~asked | gone, np.nan, new)
         frame = self.frame.copy()
+        rows = np.searchsorted(self.ids, frame["id"]), frame["t"]
         for item, values in self.responses.items():
-            frame[item] = values[np.searchsorted(self.ids, frame["id"]), frame["t"]]
+            frame[item] = values[rows]
             if item in LABELS:
                 frame[item] = frame[item].map(pd.Series(LABELS[item], dtype=object))
-        return frame
+        if self.config.absorbing:
+            frame.loc[self.dead[rows], self.config.items[0]] = "dead"
+        return frame.assign(u=self.known[rows]) if self.config.known else frame
 
     def paths(self, params, i, upto=None, length=None):
         """All paths of sequence i, in one class after another, each with its joint probability

@@ -131,7 +131,15 @@ def write_transforms(path):
     path.write_bytes(gzip.compress(pickle.dumps(content, 4), mtime=0))
 
 
-KINDS = ["gaussian", "counts", "mixed families", "by item and move", "lags"]
+KINDS = [
+    "gaussian",
+    "counts",
+    "mixed families",
+    "by item and move",
+    "lags",
+    "death",
+    "known states",
+]
 
 
 def kind_figures(res, frame):

@@ -40,7 +40,7 @@ class Case:
     def occasions(self):
         """The position in `frame` of each row with a response, by id and time."""
         rows = pd.Series(range(len(self.frame)), pd.MultiIndex.from_frame(self.frame[KEYS]))
-        answered = self.frame[list(self.config.items)].notna().any(axis=1).to_numpy()
+        answered = self.frame[self.config.evidence].notna().any(axis=1).to_numpy()
         answered = answered & (self.frame["t"] >= self.config.history).to_numpy()
         return first_copies(rows[answered].sort_index())
 
@@ -71,7 +71,7 @@ def _grid(case, length):
 def original(config):
     """The long form, with no row after a sequence's last response."""
     frame, res = config.fitted(search=False)
-    answered = frame["t"].where(frame[list(config.items)].notna().any(axis=1), 0)
+    answered = frame["t"].where(frame[config.evidence].notna().any(axis=1), 0)
     case = Case(config, res, frame, (frame, {}), np.arange(config.k), frame)
     case = case.refitted(frame[frame["t"] <= answered.groupby(frame["id"]).transform("max")])
     grid = _grid(case, 2 * case.horizon).reset_index(drop=True)
@@ -97,6 +97,7 @@ def wide(case):
         "exog_transition": rows[list(config.transition)] if config.transition else None,
         "offset": grid[config.offset].unstack("t") if config.offset else None,
         "exposure": grid[config.exposure].unstack("t") if config.exposure else None,
+        "known_states": grid["u"].unstack("t") if config.known else None,
         "freq_weights": people["f"] if "f" in config.weights else None,
         "sampling_weights": people["s"] if "s" in config.weights else None,
     }
@@ -127,7 +128,7 @@ def repeated(case):
 
 
 def relabelled(case):
-    order = np.roll(np.arange(case.config.k), 1)
+    order = case.config.other_order
     return replace(case, res=case.res.relabel(order), order=case.order[order])
 
 
