@@ -127,7 +127,7 @@ def duration_table(estimate: Estimate, at: Any, alpha: float) -> pd.DataFrame:
 
 def entropy(estimate: Estimate) -> float:
     """How sharply the posterior assigns occasions to states: 1 if certain, 0 if at random."""
-    data, k = estimate.problem.data, estimate.parameters.k
+    data, k = estimate.problem.data, estimate.problem.structure.k_living
     if k == 1:
         return np.nan
     laws = estimate.parameters.chain.states(Filter(estimate.problem, estimate.x).smoothed())

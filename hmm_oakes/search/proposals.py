@@ -122,7 +122,7 @@ class Proposals:
         if way < 0.4:
             x = self._m_step(replace(tally, parent=None))
             own = slice(parameters.emission.predictors.size)
-            x[own] += tally.effects(parameters, EFFECTS[-1])[own]
+            x[own] += self._closed(tally).effects(parameters, EFFECTS[-1])[own]
             return x
         classes[pair] = pair[::-1] if way < 0.5 else pair[0]
         x = parameters.relabel(x, np.arange(parameters.k), parameters, classes)

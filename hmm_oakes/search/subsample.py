@@ -26,7 +26,8 @@ class Stretches:
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.sample = likelihood, likelihood.sample
-        self.from_start = "initial" in likelihood.parameters.structure.fixed
+        structure = likelihood.parameters.structure
+        self.from_start = "initial" in structure.fixed or bool(structure.absorbing)
         self.partition = self.sample.cut(rule.STRETCH)
         self.n_steps = min(rule.WHOLE_SAMPLE, len(self.sample.symbol)) // 2
 
