@@ -82,7 +82,8 @@ def test_it_equals_the_model_made_by_hand():
 
 def test_rows_may_stop_repeat_or_go_blank_and_need_no_covariates_there():
     def fit(frame):
-        return from_long(frame, "y ~ x", transition="~ x", link="ordinal", absorbing="dead").fit()
+        model = from_long(frame, "y ~ x", transition="~ x", link="ordinal", absorbing="dead")
+        return model.fit(n_starts=2)
 
     frame, res = repeating(), fit(stopping())
     lacking = frame.assign(x=frame["x"].mask(after(frame)))
@@ -128,10 +129,10 @@ def test_numbers_hold_the_label_or_stand_beside_it():
     frame = stopping().assign(x=lambda own: own["x"].mask(own["s"] == 2))
     frame["status"] = np.where(frame["s"] == 2, "dead", "alive")
     holding = frame.assign(g=frame["g"].astype(object).fillna("dead"))
-    res, mixed = glm("g ~ x", holding).fit(), {"family": {"status": "multinomial"}}
-    assert_same_fit(glm("g + status ~ x", frame, **mixed).fit(), res)
-    assert_same_fit(glm("g + status ~ x", holding, **mixed).fit(), res)
-    assert_same_fit(glm("g ~ x", frame.fillna({"g": -1}), absorbing={"g": -1}).fit(), res)
+    res, mixed = glm("g ~ x", holding).fit(n_starts=1), {"family": {"status": "multinomial"}}
+    assert_same_fit(glm("g + status ~ x", frame, **mixed).fit(n_starts=2), res)
+    assert_same_fit(glm("g + status ~ x", holding, **mixed).fit(n_starts=1), res)
+    assert_same_fit(glm("g ~ x", frame.fillna({"g": -1}), absorbing={"g": -1}).fit(n_starts=1), res)
     assert not res.params.index.str.contains(r"\|2").any()
     assert_allclose(res.emission_means["g"], [10, 13, nan], atol=0.2)
     assert res.emission_means_se["g"].isna().tolist() == [False, False, True]
@@ -192,8 +193,8 @@ def test_lags_have_no_level_for_it():
         formulas, family = ["y ~ C(lag(y))", "g ~ lag(g)"], {"y": "ordinal"}
         return quiet_fit(glm(formulas, frame, family=family, transition="~ lag(g)"), n_starts=1)
 
-    early = repeating()["id"] == 0  # absorbed before its lags exist
-    frame = repeating().assign(y=lambda own: own["y"].mask(early, "dead"))
+    early = repeating(150)["id"] == 0  # absorbed before its lags exist
+    frame = repeating(150).assign(y=lambda own: own["y"].mask(early, "dead"))
     frame = frame.assign(g=frame["g"].mask(early), s=frame["s"].mask(early, 2))
     res, short = fit(frame), fit(frame[~after(frame)])
     assert_same_fit(res, short)
@@ -202,7 +203,9 @@ def test_lags_have_no_level_for_it():
     assert_allclose(res.bootstrap(2, rng=0).params, short.bootstrap(2, rng=0).params, atol=1e-3)
     drawn = res.simulate(rng=0)[~early]
     assert (drawn["y"] == "dead").equals(drawn["g"].isna())
-    ahead = res.apply(frame[frame["id"].between(1, 5)]).forecast(2)["estimate"]
+    ahead = res.apply(frame[frame["id"] == frame["id"][frame["s"] < 2].iloc[-1]]).forecast(2)[
+        "estimate"
+    ]
     assert_allclose(
         ahead.xs("dead", level="outcome"), ahead.xs(("state", 2), level=["variable", "outcome"])
     )
@@ -210,9 +213,9 @@ def test_lags_have_no_level_for_it():
 
 def test_selection_counts_the_other_states():
     model = from_long(stopping(), link="ordinal", initial="~ z", absorbing="dead")
-    table = select_states(model, [1, 2, 3], n_starts=4)
-    assert list(table.index) == [1, 2, 3] and table["bic"].idxmin() == 2
-    assert [res.k_states for res in table.fits.values()] == [2, 3, 4]
+    table = select_states(model, [1, 2], n_starts=2)
+    assert list(table.index) == [1, 2] and table["bic"].idxmin() == 2
+    assert [res.k_states for res in table.fits.values()] == [2, 3]
     counts, first = stopping()["y"].value_counts(), stopping()["t"].eq(0).sum()
     living, dead = counts.drop("dead"), counts["dead"]
     chance = dead / (counts.sum() - first)

@@ -168,7 +168,7 @@ def why_not_nested(full: Estimate, restricted: Estimate) -> str | None:
         held = ~np.isnan(wide)
         if (
             same_states
-            and (role in big.fixed or big.absorbing)
+            and (role in big.fixed or (big.absorbing and not small.absorbing))
             and not np.allclose(wide[held], narrow[held])
         ):
             return f"it frees or changes {role} probabilities that the full model fixes"
