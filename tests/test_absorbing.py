@@ -95,6 +95,8 @@ def test_rows_may_stop_repeat_or_go_blank_and_need_no_covariates_there():
         assert (other.decode()[frame["s"] == 2] == 2).all()
         ahead = other.forecast(1, {"x": 0.0}, which="state")["estimate"].xs(2, level="outcome")
         assert_allclose(ahead.to_numpy()[frame["s"][frame["t"] == 5] == 2], 1)
+    alive = frame[(frame["t"] == 5) & (frame["s"] < 2)].assign(t=6, x=0.0)  # the dead need no rows
+    assert_allclose(res.forecast(1, alive)["estimate"], res.forecast(1, {"x": 0.0})["estimate"])
     names = ["thresh[y=1/2]", "gap[y=2]", "shift[y|1]", "emit[y].x"]
     assert list(res.params.index[:5]) == [*names, "init[1]"]
     truth = [0.7, np.log(np.expm1(1.5)), 3, 0.5]

@@ -156,10 +156,11 @@ def future_rows(
 ) -> tuple[Array, bool]:
     """The row of ``frame`` for each occasion, and whether some row stands in for another time.
 
-    An occasion within the data gets -1 unless labels name it. ``timed`` says that the time is a
-    covariate.
+    An occasion within the data gets -1 unless labels name it, and so may one of a sequence that is
+    absorbed. ``timed`` says that the time is a covariate.
     """
-    grid, n, future = at.grid, len(at.grid.ids), at.ahead >= 0
+    grid, n = at.grid, len(at.grid.ids)
+    future = (at.ahead >= 0) & ~problem.data.absorbed[grid.offsets[at.sequences + 1] - 1]
     owner, level = _labelled_owners(problem, name, frame, steps)
     when, declared = _given_times(problem, frame, level)
     labelled, whose = owner is not None or (n == 1 and when is not None), at.sequences
@@ -167,7 +168,7 @@ def future_rows(
         owner, whose = np.zeros(len(frame), int), 0 * whose
         shared = when is not None and when.is_unique
         if shared and len(frame) == n * steps:
-            shared = _by_time(at, owner, whose, when)[0][future].min() >= 0
+            shared = _by_time(at, owner, whose, when)[0][future].min(initial=0) >= 0
         if len(frame) == n * steps and n > 1 and not shared:
             owner, whose = np.arange(n).repeat(steps), at.sequences
             _check_turns(grid, name, frame, steps)
