@@ -33,7 +33,8 @@ def _asked(problem: Problem, item: int) -> Array:
 
     An absorbing response is never missing, so it would seem too common among those that are
     given. Then the steps count at which a sequence is known to be alive, and the expected counts
-    of the other categories are cut to the share that was answered.
+    of the other categories are cut to the share that was answered, before all are scaled to the
+    observed total.
     """
     data, given = problem.data, problem.data.codes[:, item] >= 0
     if not (problem.structure.absorbing and problem.structure.categories[item]):
@@ -100,6 +101,7 @@ def expected_margins(estimate: Estimate, by_period: bool) -> pd.DataFrame:
                     observed[:, :-1].sum(axis=1),
                 )
                 expected[:, :-1] *= np.where(alive > 0, answered / alive.clip(1e-300), 1)[:, None]
+                expected *= (observed.sum(axis=1) / expected.sum(axis=1).clip(1e-300))[:, None]
             seen, columns = observed.any(axis=1), {"observed": observed, "expected": expected}
         index = pd.MultiIndex.from_product(
             [times[seen], labels or [MEAN]], names=["time", "category"]
@@ -175,6 +177,7 @@ def expected_pairs(estimate: Estimate, lag: int) -> pd.DataFrame:
             for ends, block in ((False, np.s_[:-1, :-1]), (True, np.s_[:-1, -1])):
                 own = weights[steps] @ (~gone[steps] & (gone[steps + lag] == ends))
                 expected[block] *= observed[block].sum() / own if own else 1
+            expected *= observed.sum() / max(expected.sum(), 1e-300)
         index = pd.MultiIndex.from_product([labels, labels], names=["earlier", "later"])
         tables[name] = pd.DataFrame(
             {"observed": observed.ravel(), "expected": expected.ravel()}, index
