@@ -115,7 +115,7 @@ def dump_model(problem: Problem) -> dict[str, Any]:
         "k_states": structure.k_states,
         "k_classes": structure.k_classes,
         "items": structure.items,
-        "categories": schema.categories,
+        "categories": [own[:-1] if schema.absorbing else own for own in structure.categories],
         "absorbing": schema.absorbing,
         "starts_absorbed": structure.starts_absorbed,
         "known": structure.known,
