@@ -283,3 +283,21 @@ def test_it_stays_last_and_starts_no_new_sequence():
         res.apply(pd.DataFrame({"id": 7, "t": [0, 1], "y": "dead"}))
     survivors = res.apply(pd.DataFrame({"id": 7, "t": [0, 1], "y": [1, 3]}))
     assert (survivors.smoothed_marginal_probabilities[2] == 0).all()
+
+
+def numeric():
+    return stopping().assign(g=lambda own: own["g"].astype(object).fillna("dead"))
+
+
+def test_two_steps_of_numbers_from_other_sequences():
+    first = glm("g ~ x", numeric().query("id < 200")).fit(n_starts=1)
+    res = glm("g ~ x", numeric(), transition="~ z").fit_two_step(first, n_starts=1)
+    assert_allclose(res.params[:6], first.params[:6])
+
+
+def test_a_mean_that_follows_its_lag_is_forecast_given_survival():
+    res = glm("g ~ lag(g)", numeric(), k_states=1).fit(n_starts=1)
+    rows = pd.DataFrame({"id": 0, "t": [0, 1], "g": [9.0, 20.0]})
+    constant, slope = res.params[["emit[g|0]", "emit[g|0].lag(g)"]]
+    wanted = [constant + slope * 20, constant + slope * (constant + slope * 20)]
+    assert_allclose(res.apply(rows).forecast(2, which="response")["estimate"], wanted, atol=0.01)

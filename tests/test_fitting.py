@@ -62,7 +62,7 @@ def test_every_fit_is_a_maximum_in_standard_order(config):
     assert np.abs(res.model.score(res.params)).max() < 1e-3
     assert_allclose(res.transition_probs.sum(axis=1), 1)
     if config.numbers:
-        assert all(means.is_monotonic_increasing for _, means in res.emission_means.items())
+        assert all(own.is_monotonic_increasing for _, own in res.emission_means.dropna().items())
     elif not config.names_states:
         ranks = np.concatenate([range(len(own)) for own in res.model.categories.values()])
         assert (res.emission_probs @ ranks).is_monotonic_increasing
@@ -146,7 +146,7 @@ def test_permuted_starts_give_the_same_fit(paper):
 
 
 def test_relabelling_moves_every_figure(config):
-    res, order = config.fitted()[1], np.roll(np.arange(config.k), 1)
+    res, order = config.fitted()[1], config.other_order
     new = res.relabel(order)
     assert new.model.loglike(new.params) == pytest.approx(res.llf, rel=1e-12)
     for name in config.emission_tables:

@@ -11,7 +11,6 @@ from scipy import stats
 from hmm_oakes import HiddenMarkovCategorical, IdentificationWarning
 
 from .support.configurations import BY_NAME
-from .support.items import LABELS
 from .support.oracle import Oracle
 from .support.reference import quiet_fit
 from .support.tools import draw_panel, from_long, jacobian, long_frame, results_at
@@ -53,19 +52,24 @@ def test_forecasts_and_predictions_equal_enumeration(config):
     ahead = res.apply(past).forecast(2, exog)["estimate"].to_dict()
     predicted, emission = res.predict().to_numpy(), oracle.laws(params)[2]
     emission |= {item: emission[item].mean()[..., None] for item in config.numbers}
+
+    def mixed(law, item, i, t):
+        if config.absorbing and item in config.numbers:  # given survival
+            with np.errstate(invalid="ignore"):
+                law = np.append(law[:-1], 0) / law[:-1].sum()
+        return law @ emission[item][i, t]
+
     for row, i, t in zip(future.index, future["id"], future["t"], strict=True):
         law = oracle.posterior(params, i, t, cut)
         is_exact = t == cut or not config.lags  # later steps average over drawn responses
         states = [ahead[i, t - cut + 1, "state", u] for u in range(config.k)]
         assert_allclose(states, law, atol=1e-12 if is_exact else 0.01)
         for item in config.items if is_exact else ():
-            assert_allclose(
-                [ahead[i, t - cut + 1, item, c] for c in LABELS.get(item, ["mean"])],
-                law @ emission[item][i, t],
-                atol=1e-12,
-            )
+            labels = ["mean"] if item in config.numbers else config.labels_of(item)
+            found = [ahead[i, t - cut + 1, item, c] for c in labels]
+            assert_allclose(found, mixed(law, item, i, t), atol=1e-12)
         law = oracle.posterior(params, i, t, t)
-        expected = np.concatenate([law @ emission[item][i, t] for item in config.items])
+        expected = np.concatenate([mixed(law, item, i, t) for item in config.items])
         assert_allclose(predicted[oracle.frame.index.get_loc(row)], expected, atol=1e-12)
 
 
@@ -157,7 +161,7 @@ def test_residuals_are_standard_normal_under_the_model(config):
         config.model(frame, freq_weights=None, sampling_weights=None), config.truth(fit.model)
     )
     residuals = res.quantile_residuals()
-    responses = frame[list(config.items)]
+    responses = frame[list(config.items)].mask(lambda own: own.eq("dead"))
     assert residuals.isna().equals(responses.mask(frame["t"] < config.history, axis=0).isna())
     assert stats.kstest(residuals.stack().dropna(), "norm").pvalue > 0.001
     assert res.residual_tests()["pvalue"].min() > 0.001

@@ -141,7 +141,7 @@ def test_maxima_belong_to_the_fitted_data(family):
 
 def test_maxima_with_every_option(config):
     res = config.fitted()[1]
-    moved = res.relabel(np.roll(np.arange(config.k), 1))
+    moved = res.relabel(config.other_order)
     assert res.maxima().loc[0, "llf"] == res.llf
     pairs = zip(res._estimate.search.params, moved._estimate.search.params, strict=True)
     for old, new in pairs:

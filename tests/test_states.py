@@ -130,7 +130,7 @@ def test_numbering_with_every_option(config):
     res = config.fitted()[1]
     numbering, x, parameters = res._estimate.numbering, res._estimate.x, res._estimate.parameters
     assert numbering.renumber(x) is x
-    order = np.roll(np.arange(config.k), 1)
+    order = config.other_order
     if config.k > 1 and not config.names_states:
         moved = parameters.relabel(x, order, parameters)
         assert_allclose(numbering.renumber(moved), x, atol=1e-9)

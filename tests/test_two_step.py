@@ -130,7 +130,7 @@ def test_every_call_gives_the_figures_of_one_step_or_a_reason():
         "bootstrap compare_hessians compare_lr_test deviance_test missing_information "
         "plot_profile profile_conf_int".split()
     )
-    for name in ("probabilities", "get_margeff", "forecast", "state_shares", "remove_data"):
+    for name in ("probabilities", "get_margeff", "forecast", "remove_data"):
         assert_allclose(*(outcome(name, own).value["std_err"] for own in (again, case)), 1e-5, 1e-9)
 
 

@@ -33,7 +33,7 @@ _SAME_FORM = "Give its items the same formula, family, categories and fixed_prob
 
 def _groups(parameters: Parameters, items: list[str]) -> Array:
     numbers = np.array([parameters.structure.items.index(item) for item in items])
-    return (numbers[:, None] * parameters.k + np.arange(parameters.k)).ravel()
+    return (numbers[:, None] * parameters.k + np.arange(parameters.structure.k_living)).ravel()
 
 
 def _positions(parameters: Parameters, items: list[str]) -> pd.Series:
@@ -53,6 +53,8 @@ def _held(first: Estimate, problem: Problem) -> tuple[Array, Array]:
         raise ValueError(
             f"The first step has {old.k_states} states, and this model {new.k_states}."
         )
+    if bool(old.absorbing) != bool(new.absorbing):
+        raise ValueError("Only one of the two steps has an absorbing state. Give both absorbing=.")
     if absent := [item for item in old.items if item not in new.items]:
         raise ValueError(
             f"This model lacks the first step's item {listing(absent)}. The second step needs "

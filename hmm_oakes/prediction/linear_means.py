@@ -50,6 +50,8 @@ def linear_means(
         own.is_linear for own in structure.kinds
     ):
         return None
+    if structure.absorbing:  # its means are given survival, which the nodes allow for
+        return None
     centre, unit = np.array([structure.scales[item][:2] for item in structure.items]).T
     if (z := _probes(problem, course, branches, centre, unit)) is None:
         return None

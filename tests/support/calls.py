@@ -178,8 +178,8 @@ _REDRAWN = ("relabelled",)  # the same uniform draws pick other states
 _BY_SEQUENCE = ("repeated",)  # one draw for a sequence, however many it stands for
 
 _NUMBERS = """aic bic converged cov_kwds cov_type df_model df_modelwc df_resid
-    exog k_constant k_classes k_constr k_params k_states llf mle_settings n_sequences nobs scale use_t
-    initial_probs initial_probs_se transition_probs transition_probs_se"""
+    exog k_constant k_classes k_constr k_params k_states llf mle_settings n_sequences nobs scale
+    use_t initial_probs initial_probs_se transition_probs transition_probs_se"""
 _LOGITS = "bse tvalues pvalues normalized_cov_params hessv"
 
 CALLS = {

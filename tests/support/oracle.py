@@ -72,10 +72,11 @@ class Oracle:
     def _law(self, params, stems, terms, fixed):
         """``terms`` has those of each outcome."""
         fixed = np.full(len(stems), np.nan) if fixed is None else np.array(fixed, float)
-        odds = np.ones((*self.shape, len(stems)))
+        logits = np.zeros((*self.shape, len(stems)))
         for j, stem in enumerate(stems):
             if stem in params:
-                odds[..., j] = np.exp(self._linear(params, stem, terms[j]))
+                logits[..., j] = self._linear(params, stem, terms[j])
+        odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
         odds[..., ~np.isnan(fixed)] = 0
         shares = odds / np.maximum(odds.sum(axis=-1, keepdims=True), 1e-300)
         return np.where(np.isnan(fixed), shares * (1 - np.nansum(fixed)), fixed)
