@@ -106,10 +106,17 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     Attributes
     ----------
     param_names : list of str
-    k_states, k_classes, k_params : int
-        Here ``k_states`` counts any absorbing state.
-    nobs, n_sequences : int or float
-        Weighted numbers of occasions with a response, and of sequences with one.
+        The names of the parameters, in their order.
+    k_states : int
+        The number of states, which here counts any absorbing one.
+    k_classes : int
+        The number of classes.
+    k_params : int
+        The number of parameters.
+    nobs : int or float
+        The weighted number of occasions with a response.
+    n_sequences : int or float
+        The weighted number of sequences with a response.
     categories : dict
         Each item's labels.
     endog : ndarray
@@ -191,6 +198,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
     ) -> "HiddenMarkovCategorical":
         """Build the model from a long data frame, with a row for each occasion.
 
+        The arguments that are not listed here are those of the constructor.
+
         Parameters
         ----------
         formula : str or list of str
@@ -209,8 +218,6 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
             Column names, or the values themselves. ``groups`` may list several columns.
         eval_env : int or patsy.EvalEnvironment
             Where to find other names in the formulas: 0 is the caller, and -1 nowhere.
-
-        The other arguments are those of the constructor.
         """
         options = ModelOptions(
             k_states, _links(link), initial, fixed_probs, switching_exog, k_classes, True,
@@ -386,7 +393,8 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         cov_type : {"nonrobust", "robust", "HC0", "cluster", "HAC", "opg"}, optional
             The default is ``"nonrobust"``, or ``"robust"`` with sampling weights.
         cov_kwds : dict, optional
-            ``groups`` and ``use_correction`` for clusters; ``maxlags`` for HAC.
+            ``groups`` and ``use_correction`` for clusters; ``strata`` for those or ``"robust"``;
+            ``maxlags`` for HAC.
         disp : bool, optional
             Show a progress bar. By default only for long work in a terminal or notebook.
         n_jobs : int, optional

@@ -20,7 +20,7 @@ _USUAL = range(1, 6)
 
 
 class StateSelection(pd.DataFrame):
-    """A DataFrame with a row for each number of states.
+    """A DataFrame with a row for each number of states, or of states and classes.
 
     Attributes
     ----------
@@ -63,7 +63,7 @@ def select_states(
         ``known_states``; by default they run up to 5 from the fewest that do.
     k_classes : iterable of int, optional
         Numbers of classes to cross with them, which adds a level to the index. By default the
-        model keeps its own. With one state there is one class.
+        model keeps its own. With only one state, an absorbing one counted, there is one class.
     nrep : int
         Replicates for a bootstrap likelihood-ratio test of each row against the one with the next
         fewer classes, or else states.

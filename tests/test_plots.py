@@ -17,6 +17,7 @@ from hmm_oakes.reporting.plot_style import States
 from .support.configurations import BY_NAME
 from .support.figures import faults, texts
 from .support.reference import quiet_fit
+from .support.tools import draw_panel, from_long, long_frame
 
 ANSWERS = ["Strongly disagree", "Somewhat disagree", "Neither agree nor disagree", "Somewhat agree"]
 ITEMS = [f"trust_in_national_institution_{i}" for i in range(5)]
@@ -81,7 +82,7 @@ def test_a_state_has_one_colour(large):
     circles = large.plot_chain().axes[0].patches[:4]
     assert [to_hex(circle.get_edgecolor()) for circle in circles] == shares
     for k in (15, 40):
-        assert len(np.unique(States([""] * k, False, 1).palette(), axis=0)) == k
+        assert len(np.unique(States([""] * k, 1).palette(), axis=0)) == k
 
 
 def test_the_callers_axes(large, paper):
@@ -138,7 +139,7 @@ def test_a_state_without_a_mean(absent):
     table = res.probabilities()
     last = table["item"].isin(["g", "n"]) & (table["state"] == 2)
     table = table[~last] if absent else table.assign(estimate=table["estimate"].mask(last))
-    figure = emission_plots.emissions(table, ["g", "n"], States(NAMES[:3], True, 1), None)
+    figure = emission_plots.emissions(table, ["g", "n"], States(NAMES[:3], 1), None)
     means = [y for line in figure.axes[1].lines for y in line.get_ydata()]
     assert_allclose(means, res.emission_means["g"][:2])
     assert not faults(figure)
@@ -156,3 +157,14 @@ def test_a_notebook_shows_a_figure_once(paper, monkeypatch):
     monkeypatch.setattr(plt, "get_backend", lambda: "module://matplotlib_inline.backend_inline")
     assert plt.fignum_exists(figure.number)
     assert not figure._repr_mimebundle_() and not plt.fignum_exists(figure.number)
+
+
+def test_an_absorbing_state_goes_by_its_response():
+    frame = long_frame(draw_panel())
+    frame["y"] = frame["y"].astype(object).mask((frame["t"] > 2) & (frame["id"] % 5 == 0), "dead")
+    res = quiet_fit(from_long(frame, absorbing="dead"), n_starts=1)
+    for figure in (res.plot_chain(), res.plot_state_shares(), res.plot_decoded()):
+        assert {"State 0", "State 1", "dead"} <= set(words(figure)) and not faults(figure)
+    figure = res.plot_emissions()
+    assert not {"dead", "State 2"} & set(words(figure))
+    assert_allclose(figure.axes[0].lines[2].get_ydata(), res.emission_probs.iloc[1, :-1])

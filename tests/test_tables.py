@@ -309,3 +309,23 @@ def test_every_criterion_shows_in_a_terminal():
     first = shown.splitlines()[2].split()
     assert first[:2] == ["2", "1"]
     assert first[4:7] == [f"{table.loc[(2, 1), name]:.2f}" for name in table.columns[2:5]]
+
+
+@pytest.mark.parametrize(("label", "name"), [("dead", "dead"), (9, "response 9")])
+def test_an_absorbing_state_goes_by_its_response(label, name):
+    gone = (FRAME["t"] > 2) & (FRAME["id"] % 5 == 0)
+    frame = FRAME.assign(y=FRAME["y"].astype(object).mask(gone, label))
+    res = quiet_fit(from_long(frame, absorbing=label, link="ordinal"), n_starts=1)
+    assert list(res.transition_table().columns) == [0, 1, name]
+    assert list(res.name_states(["a", "b"]).transition_table().index) == ["a", "b", name]
+    shown = str(res.summary())
+    assert f"trans[0->{name}]" in shown and "The order of y is 0 < 1 < 2." in shown
+    table = res.emission_table(8)
+    values = table.map(lambda cell: float(cell.split()[0]))
+    assert_allclose(values.T, res.emission_probs.iloc[:-1, :-1], atol=1e-8)
+    assert f"absorbing state ({name})" in table.legend
+
+
+def test_an_unnamed_state_goes_by_its_new_number(constrained):
+    res = constrained.name_states({1: "high"}).relabel([1, 0])
+    assert list(res.transition_table().columns) == ["high", "1"]

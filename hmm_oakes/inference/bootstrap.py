@@ -152,14 +152,23 @@ class BootstrapResults:
     Attributes
     ----------
     kind : str
-    nrep, n_failed : int
-        Replicates asked for, and those left out because they did not converge or ended on a spike.
-    params, probs : DataFrame
+        What was drawn.
+    nrep : int
+        Replicates asked for.
+    n_failed : int
+        Those left out because they did not converge or ended on a spike.
+    params : DataFrame
         A row for each replicate. A logit is NaN where the replicate has it on the boundary.
+    probs : DataFrame
+        The probabilities of each replicate.
     bse : Series
         Errors of the parameters; NaN for one that is on the boundary in any replicate.
-    emission_probs_se, initial_probs_se, transition_probs_se
-        Errors of the probabilities, labelled as on the fit.
+    emission_probs_se : DataFrame
+        Errors of the response probabilities, labelled as on the fit.
+    initial_probs_se : Series
+        Those of the initial law.
+    transition_probs_se : DataFrame
+        Those of the transitions.
     emission_means_se : DataFrame
         Those of the means, if an item is numeric.
     class_probs_se : Series

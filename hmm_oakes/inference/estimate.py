@@ -118,9 +118,19 @@ class Estimate:
         return self.problem.parameters
 
     @property
+    def shown_names(self) -> list[str] | None:
+        """The names that were given. Without any, an absorbing state goes by its response."""
+        structure = self.problem.structure
+        if self.state_names or not structure.absorbing:
+            return self.state_names
+        label = " ".join("/".join(dict.fromkeys(map(str, structure.absorbing.values()))).split())
+        worded = any(map(str.isalpha, label))  # a code would pass for the number of a state
+        return [*map(str, range(structure.k_living)), label if worded else f"response {label}"]
+
+    @property
     def state_labels(self) -> list[str]:
         """What tables and plots call the states: their names, or else their numbers."""
-        return self.state_names or list(map(str, range(self.parameters.k)))
+        return self.shown_names or list(map(str, range(self.parameters.k)))
 
     @cached_property
     def x(self) -> Array:
@@ -252,5 +262,8 @@ class Estimate:
         objective = Objective(problem.likelihood, restriction)
         estimate = Estimate.at(problem, objective, climb, self.covariance, first)
         names = self.state_names and [self.state_names[state] for state in order]
+        if names:  # a state that was left unnamed goes by its new number
+            fresh = [str(i) if name == str(order[i]) else name for i, name in enumerate(names)]
+            names = fresh if len(set(fresh)) == len(names) else names
         search = self.search.relabelled(old, order, new, classes)
         return replace(estimate, search=search, state_names=names)

@@ -35,8 +35,12 @@ class LikelihoodTest:
 
     Attributes
     ----------
-    statistic, pvalue, df : float
-        ``pvalue`` is NaN if chi-square does not apply and no bootstrap was run.
+    statistic : float
+        Twice the difference in log-likelihood.
+    pvalue : float
+        NaN if chi-square does not apply and no bootstrap was run.
+    df : float
+        The degrees of freedom.
     method : str
         ``"chi2"``, ``"bootstrap"`` or ``"none"``.
     note : str

@@ -54,8 +54,10 @@ class Prediction:
 
     Attributes
     ----------
-    predicted, se : DataFrame
+    predicted : DataFrame
         A row for each input occasion, and a column for each state, category or numeric item.
+    se : DataFrame
+        Their delta-method errors.
     """
 
     def __init__(

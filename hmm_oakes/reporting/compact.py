@@ -14,6 +14,7 @@ from ..inference.probabilities import cell_table, figures
 from ..inference.uncertainty import BOUNDARY, FIXED, UNIDENTIFIED
 from ..messages import check_count, listing
 from .frames import PrintedTable
+from .labels import without_absorbing
 
 _MARKS = {FIXED: "fixed", BOUNDARY: "bound"}
 _LEGEND = {
@@ -91,7 +92,10 @@ def _table(
 ) -> PrintedTable:
     """``rows`` gives the column of ``cells`` behind each level. ``columns`` has the states."""
     digits = check_count("digits", digits, 0)
-    states: list[Any] = estimate.state_names or list(range(estimate.parameters.k))
+    states: list[Any] = estimate.state_labels
+    if not estimate.state_names:
+        states = [*range(k := estimate.problem.structure.k_living), *states[k:]]
+    states = states[: int(cells[columns].max()) + 1]
     numeric = {item.name for item in estimate.parameters.emission.items if item.is_numeric}
     rows = ({"at": "at"} if cells["at"].nunique() > 1 else {}) | rows
     text: dict[tuple, list[str]] = {}
@@ -115,11 +119,14 @@ def _table(
 def emission_table(estimate: Estimate, digits: int, at: Any) -> PrintedTable:
     """A row for each category, mean or spread, and a column for each state."""
     cells, points = _read(estimate, "emission", at)
+    cells = without_absorbing(cells, structure := estimate.problem.structure).copy()
     labels = list(cells["outcome"])
     if len(set(labels)) < len({(label, str(label)) for label in labels}):
         cells["outcome"] = list(map(str, labels))  # or one item's 1 would print as another's True
     table = _table(estimate, cells, {"item": "item", "response": "outcome"}, "state", digits)
-    table.legend = " ".join(_legend(estimate, "emission", points, cells))
+    notes = [f"The absorbing state ({estimate.state_labels[-1]}) is always seen, and is left out."]
+    legend = _legend(estimate, "emission", points, cells)
+    table.legend = " ".join(legend + notes * bool(structure.absorbing))
     return table
 
 

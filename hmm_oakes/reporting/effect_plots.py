@@ -64,7 +64,8 @@ def _panels(curves: list[Curve], ax: Any) -> list[list[Curve]]:
 def _across(panels: list[list[Curve]], states: States, levels: list[Any]) -> int:
     """A row for the moves from each state, if they are all there; fewer for many long levels."""
     n, k = len(panels), len(states)
-    most = k - 1 if n == k * (k - 1) and 3 <= k <= 6 else 3 if n <= 12 else 5
+    whole = n in (k * (k - 1), (k - 1) ** 2)  # the latter if one state is never left
+    most = k - 1 if whole and 3 <= k <= 6 else 3 if n <= 12 else 5
     while most > 1 and len(levels) * max(text.LINE, 0.06 * max(map(len, panels))) > 5.4 / most:
         most -= 1
     return columns(n, most)

@@ -14,7 +14,14 @@ class MarginalEffects:
 
     Attributes
     ----------
-    margeff, margeff_se, tvalues, pvalues : Series
+    margeff : Series
+        The effects.
+    margeff_se : Series
+        Their delta-method errors.
+    tvalues : Series
+        Each effect over its error.
+    pvalues : Series
+        Two-sided, from the normal law.
     """
 
     def __init__(

@@ -20,9 +20,15 @@ def _categories(rows: pd.DataFrame) -> list[tuple[str, Any]]:
     return list(dict.fromkeys(zip(rows["item"], rows["outcome"], strict=True)))
 
 
+def _k_drawn(rows: pd.DataFrame) -> int:
+    """The number of states, without an absorbing one."""
+    return int(rows["state"].max()) + 1
+
+
 def _profiles(ax: Any, rows: pd.DataFrame, states: States, flat: bool) -> None:
     """The probabilities of some categories, with the states side by side."""
-    places, shifts = {pair: i for i, pair in enumerate(_categories(rows))}, offsets(len(states))
+    places = {pair: i for i, pair in enumerate(_categories(rows))}
+    shifts = offsets(_k_drawn(rows))
     for state, own in rows.groupby("state"):
         at = np.array([places[pair] for pair in _categories(own)])
         bars(ax, at + shifts[state], own, states.style(state), flat)
@@ -43,8 +49,8 @@ def _means(ax: Any, rows: pd.DataFrame, states: States, flat: bool) -> None:
     ax.set(**{"ylim": ends[::-1]} if flat else {"xlim": ends})
 
 
-def _legend(sheet: Sheet, states: States) -> None:
-    samples = (key(states.style(u) | {"linestyle": ""}) for u in range(len(states)))
+def _legend(sheet: Sheet, states: States, k: int) -> None:
+    samples = (key(states.style(u) | {"linestyle": ""}) for u in range(k))
     sheet.legend({states.title(u): sample for u, sample in enumerate(samples)})
 
 
@@ -52,7 +58,7 @@ def _together(table: pd.DataFrame, states: States, ax: Any) -> Any:
     """All categories on the caller's one set of axes, above the names of their items."""
     sheet, pairs = Sheet(ax), _categories(table)
     _profiles(ax, table, states, False)
-    _legend(sheet, states)
+    _legend(sheet, states, _k_drawn(table))
     height = text.label_levels(ax, [label for _, label in pairs])
     owners = pd.Series(range(len(pairs))).groupby([item for item, _ in pairs], sort=False)
     if len(owners) == 1:
@@ -107,7 +113,7 @@ def emissions(table: pd.DataFrame, numeric: list[str], states: States, ax: Any) 
         else [str(label) for _, label in _categories(rows)]
         for item, rows in items.items()
     ]
-    dodged = [1 if item in numeric else len(states) for item in items]
+    dodged = [1 if item in numeric else _k_drawn(table) for item in items]
     upright = _upright(labels, dodged)
     wrapped = [[text.wrap(label, _LABEL) for label in own] for own in labels]
     sheet, flat = Sheet(ax, len(items), *upright or _flat(wrapped, dodged)), upright is None
@@ -121,7 +127,7 @@ def emissions(table: pd.DataFrame, numeric: list[str], states: States, ax: Any) 
             panel.tick_params(labelleft=sheet.is_left(i))
     units = ["Mean" if item in numeric else "Probability" for item in items]
     if "Probability" in units:
-        _legend(sheet, states)
+        _legend(sheet, states, _k_drawn(table))
     levels = ["State" * (item in numeric and not states.named) for item in items]
     if len(items) == 1:
         (item,) = items

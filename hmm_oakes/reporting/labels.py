@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..components.parameters import Parameters
+from ..components.structure import Structure
 from ..data.basis import INTERCEPT
 from ..messages import listing, show
 
@@ -31,8 +32,8 @@ def _from_mapping(names: Mapping[Any, Any], present: list[str]) -> list[Any]:
     return out
 
 
-def read_state_names(names: Any, present: list[str]) -> list[str]:
-    """A name for each state, from a list of all or a dict of some."""
+def read_state_names(names: Any, present: list[str], k_living: int) -> list[str]:
+    """A name for each state, from a list of all but any absorbing one, or a dict of some."""
     if isinstance(names, (Mapping, pd.Series)):
         names = _from_mapping(dict(names), present)
     if isinstance(names, (str, bytes, Set, pd.DataFrame)) or not isinstance(names, Iterable):
@@ -40,7 +41,9 @@ def read_state_names(names: Any, present: list[str]) -> list[str]:
             "names must be a list with a name for each state, or a dict such as {0: 'low'}, not "
             f"a {type(names).__name__}."
         )
-    if len(names := list(names)) != len(present):
+    if len(names := list(names)) == k_living:
+        names += present[k_living:]
+    if len(names) != len(present):
         raise ValueError(
             f"names has {len(names)} entries for {len(present)} states. A dict may name only some."
         )
@@ -76,6 +79,17 @@ def cell_labels(cells: pd.DataFrame, names: list[str] | None) -> tuple[list[str]
         labels.append("".join(parts))
         groups.append((f"{parts[0]}...{parts[2]}" * bool(parts[1]), parts[1]))
     return labels, groups
+
+
+def without_absorbing(cells: pd.DataFrame, structure: Structure) -> pd.DataFrame:
+    """The responses' cells, less any absorbing state and its category, which are all fixed."""
+    cells = cells[cells["component"] == "emission"]
+    if not structure.absorbing:
+        return cells
+    items = zip(structure.items, structure.categories, strict=True)
+    last = {(item, labels[-1]) for item, labels in items if labels}
+    living = [pair not in last for pair in zip(cells["item"], cells["outcome"], strict=True)]
+    return cells[(cells["state"] < structure.k_living).to_numpy(bool) & living]
 
 
 def parameter_groups(parameters: Parameters) -> list[Group]:

@@ -40,9 +40,9 @@ def _seen_notes(problem: Problem) -> list[str]:
         )
     if structure.known:
         notes.append(
-            f"known_states gives the number of state {listing(structure.known)}. The likelihood "
-            "is that of the responses together with the known states, and assumes that whether a "
-            "state is known does not depend on which it is."
+            f"The state is known at some occasions (known_states has {listing(structure.known)}). "
+            "The likelihood is that of the responses together with the known states, and assumes "
+            "that whether a state is known does not depend on which it is."
         )
     return notes
 

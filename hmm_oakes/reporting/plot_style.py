@@ -43,21 +43,25 @@ class States:
     """What the states are called, and how they are drawn."""
 
     labels: list[str]
-    named: bool
     n_classes: int
 
     @classmethod
     def of(cls, estimate: Estimate) -> "States":
         """Those of a fit."""
         chain = estimate.parameters.chain
-        return cls(estimate.state_labels, bool(estimate.state_names), chain.n_classes)
+        return cls(estimate.state_labels, chain.n_classes)
 
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def named(self) -> bool:
+        """Whether none goes by its number."""
+        return all(label != str(state) for state, label in enumerate(self.labels))
+
     def title(self, state: int) -> str:
         """A state's name where nothing else says that it is a state."""
-        return self.labels[state] if self.named else f"State {state}"
+        return f"State {state}" if self.labels[state] == str(state) else self.labels[state]
 
     def colour(self, state: int) -> Any:
         """Its colour. With more states than can be told apart, colours show their order."""

@@ -93,7 +93,8 @@ def _counts(estimate: Any) -> list[Table]:
 def _notes(res: Any) -> list[str]:
     estimate = res._estimate
     problem, doubt = estimate.problem, estimate.search.doubt(res.k_states)
-    names = "; ".join(f"{i} = {name}" for i, name in enumerate(estimate.state_names or []))
+    named = [(i, name) for i, name in enumerate(estimate.state_labels) if name != str(i)]
+    names = "; ".join(f"{i} = {name}" for i, name in named)
     notes = [
         *[f"The names of parameters keep the states' numbers: {names}."] * bool(names),
         *data_notes(problem),
@@ -142,7 +143,7 @@ def summarise(res: Any, yname: str | None, xname: Any, title: str | None, alpha:
     if len(names) != len(res.params):
         raise ValueError(f"xname must have {len(res.params)} names, not {len(names)}.")
     (head, notes), limits, estimate = _head(res, yname, title), res.conf_int(alpha), res._estimate
-    tables, structure, states = [head], estimate.problem.structure, estimate.state_names
+    tables, structure, states = [head], estimate.problem.structure, estimate.shown_names
     if names:
         columns = [estimate.exact_params, res.bse, res.tvalues, res.pvalues, limits[0], limits[1]]
         law, numeric = "t" if res.use_t else "z", structure.has_numbers

@@ -30,16 +30,34 @@ class HiddenMarkovResults(
     ----------
     k_params : int
         The number of free parameters, which the information criteria count.
-    nobs, n_sequences : int or float
+    k_constr : int
+        The number of linear constraints.
+    k_states : int
+        The number of states, which counts any absorbing one.
+    k_classes : int
+        The number of classes.
+    nobs : int or float
+        The weighted number of occasions with a response.
+    n_sequences : int or float
+        The weighted number of sequences with a response.
     converged : bool
+        Whether the climb reached its maximum.
     identification : Identification
+        The rank, and what is on the boundary or not identified.
     mle_retvals : dict
         ``converged``, ``iterations`` (``em_iterations`` and ``newton_iterations``), ``n_starts``,
         ``n_starts_at_best``, ``confirmed`` (independent routes led to this maximum) and the
         winning climb's ``llf_history``.
+    mle_settings : dict
+        The ``optimizer``, ``maxiter`` and ``tol`` of the fit.
     cov_type : str
+        The type of the covariance.
     cov_kwds : dict
-    model : HiddenMarkovCategorical
+        Its options.
+    df_resid : int or float
+        The degrees of freedom of t and F, if ``use_t`` is set.
+    model : HiddenMarkovCategorical or HiddenMarkovGLM
+        The model that was fitted.
     """
 
     def summary(

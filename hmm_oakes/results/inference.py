@@ -71,7 +71,7 @@ class InferenceMixin(Holder):
         check_choice("at (for chosen values see probabilities)", at, ["overall"])
         check_choice("method", method, ["dydx"])
         found = margins.marginal_effects(self._estimate, dummy)
-        return MarginalEffects(*found, self._estimate.state_names)
+        return MarginalEffects(*found, self._estimate.shown_names)
 
     def delta_method(
         self, func: Callable[[Any], Any], at: Any = None, alpha: float = 0.05

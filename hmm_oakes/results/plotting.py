@@ -12,6 +12,7 @@ from ..inference.regressors import moved_cells, regressors
 from ..messages import check_choice, check_count
 from ..prediction import by_row, shares
 from ..reporting import chain_plots, effect_plots, emission_plots, path_plots, plots
+from ..reporting.labels import without_absorbing
 from ..reporting.plot_style import States
 from .holder import Holder
 
@@ -37,11 +38,13 @@ class PlotsMixin(Holder):
     def plot_emissions(self, ax: Any = None, *, at: Any = None, alpha: float = 0.05) -> Any:
         """Plot each state's response probabilities or means with intervals, a panel for each item.
 
-        If all items are categorical, a single ``ax`` takes them side by side.
+        If all items are categorical, a single ``ax`` takes them side by side. An absorbing state
+        is left out.
         """
         estimate = self._estimate
-        table, numeric = probability_table(estimate, at, alpha), estimate.problem.structure.scales
-        return emission_plots.emissions(table, list(numeric), States.of(estimate), ax)
+        structure = estimate.problem.structure
+        table = without_absorbing(probability_table(estimate, at, alpha), structure)
+        return emission_plots.emissions(table, list(structure.scales), States.of(estimate), ax)
 
     def plot_transitions(self, ax: Any = None, *, at: Any = None) -> Any:
         """Plot the transition matrix with standard errors, a panel for each class."""

@@ -32,9 +32,11 @@ class TablesMixin(Holder):
 
         ``names`` is a list with a string for each state, or a dict of some states by number or
         present name. `params`, and what programs index such as `transition_probs`, keep numbers.
+        An absorbing state goes by its response until it is named, and a list may leave it out.
         """
-        names = read_state_names(names, self._estimate.state_labels)
-        return self._like(replace(self._estimate, state_names=names))
+        estimate = self._estimate
+        names = read_state_names(names, estimate.state_labels, estimate.problem.structure.k_living)
+        return self._like(replace(estimate, state_names=names))
 
     def emission_table(self, digits: int = 3, *, at: Any = None) -> PrintedTable:
         """The responses by state, as text with errors in brackets, ready to print.
@@ -51,6 +53,7 @@ class TablesMixin(Holder):
         DataFrame
             A row for each category, mean or spread of each item, and a column for each state. It
             prints with its ``legend``, and its ``to_latex`` and ``to_html`` keep labels as text.
+            An absorbing state and its category are left out.
         """
         return compact.emission_table(self._estimate, digits, at)
 
