@@ -19,6 +19,7 @@ default_role = "literal"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = napoleon_use_rtype = False  # or a shared description repeats for each name
 plot_include_source = True
 plot_formats = ["png"]
 plot_html_show_formats = plot_html_show_source_link = False
@@ -36,3 +37,13 @@ os.chdir(_scratch)
 """
 doctest_global_cleanup = "os.chdir(_home); shutil.rmtree(_scratch)"
 doctest_default_flags = 4 | 8  # NORMALIZE_WHITESPACE and ELLIPSIS
+
+
+def _untyped(app, what, name, obj, options, lines):
+    """napoleon takes all before a colon in a property's first line for its type."""
+    if what == "property" and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _untyped, priority=400)
