@@ -18,6 +18,7 @@ exclude_patterns = ["_build"]
 default_role = "literal"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
+napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False  # or a shared description repeats for each name
 plot_include_source = True
