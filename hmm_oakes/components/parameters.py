@@ -11,6 +11,7 @@ from .base import Component
 from .by_class import StationaryByClass
 from .coordinates import Coordinates
 from .derivatives import Derivatives
+from .items import items_of
 from .linear import Linear
 from .stationary import Stationary
 from .structure import Structure
@@ -40,7 +41,7 @@ class Parameters:
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.k, self.size = structure, structure.k_states, 0
-        self.chain, self._items, built = structure.chain, structure.laws(), {}
+        self.chain, self._items, built = structure.chain, items_of(structure), {}
         for role, items in zip(ROLES, self._items, strict=True):
             if role == "initial" and structure.stationary:
                 if not self.chain.has_classes:

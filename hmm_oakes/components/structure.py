@@ -8,11 +8,10 @@ import numpy as np
 
 from ..data.basis import INTERCEPT, ROLES, Basis
 from ..families import BY_NAME, Family
-from ..families.base import CLASS, Item, Scale
-from ..kernels.arrays import Array, Triple
+from ..families.base import CLASS, Scale
+from ..kernels.arrays import Array
 from ..limits import MAX_STATES
 from ..messages import check_count
-from .absorbing import closed_moves, closed_responses, closed_start
 from .chain import Chain
 
 
@@ -158,47 +157,6 @@ class Structure:
     def has_covariates(self) -> bool:
         """Whether any component has covariates."""
         return any(basis.has_covariates for basis in self.bases.values())
-
-    def laws(self) -> Triple[list[Item]]:
-        """The items of the three components, as their families take them."""
-        k, basis, emission = self.k_states, self.bases["emission"], []
-        labels = [
-            list(kind.figures) or own for kind, own in zip(self.kinds, self.categories, strict=True)
-        ]
-        width = max(map(len, labels))
-        for i, (name, kind, own) in enumerate(zip(self.items, self.kinds, labels, strict=True)):
-            fixed = np.tile(np.where(np.arange(width) < len(own), np.nan, 0.0), (k, 1))
-            if "emission" in self.fixed and not kind.figures:
-                fixed[:, : len(own)] = self.fixed["emission"][i * k : (i + 1) * k, : len(own)]
-            if self.absorbing and not kind.figures:
-                fixed[:, : len(own)] = closed_responses(fixed[:, : len(own)])
-            slopes = range(len(basis.names))[basis.columns_of(name)][1:]
-            shared = self.shared.get(name, slopes if kind.shares_intercept else ())
-            scale, one_spread = self.scales.get(name, Scale()), name in self.shared_spreads
-            item = Item("emission", name, own, fixed, shared, one_spread, scale, bool(kind.figures))
-            emission.append(item._replace(absorbs=bool(self.absorbing)))
-
-        return Triple(emission, *self._chain_laws())
-
-    def _chain_laws(self) -> tuple[list[Item], list[Item]]:
-        chain, k, n = self.chain, self.k_states, self.k_classes
-        free, states = np.full((n, k, k), np.nan if k > 1 else 1.0), list(range(k))
-        first = self.fixed.get("initial", chain.join(np.full(n, np.nan), free[:, 0]))[
-            :, None
-        ].copy()
-        moves = chain.by_class(self.fixed["transition"]) if "transition" in self.fixed else free
-        if self.absorbing:
-            moves = closed_moves(moves)
-            if not self.starts_absorbed:
-                first[-n:, 0, :k] = closed_start(first[-n:, 0, :k])
-        initial, transition = (
-            [
-                Item(role, role, states, table.copy(), of_class=c if n > 1 else None)
-                for c, table in enumerate(tables)
-            ]
-            for role, tables in (("initial", first[-n:]), ("transition", moves))
-        )
-        return [Item("initial", CLASS, list(range(n)), first[0])] * (n > 1) + initial, transition
 
     def without_classes(self) -> "Structure":
         """The model of one class, which keeps the fixed laws that all the classes share."""

@@ -8,8 +8,9 @@ import numpy as np
 from ..kernels.arrays import Array
 from .em import is_compiled, run_em
 from .newton import finish
-from .numbering import CLEARANCE, Numbering, falling_classes, rising_order
+from .numbering import CLEARANCE, Numbering
 from .objective import Climb, Objective, Penalty, Watcher
+from .ordering import falling_classes, rising_order
 
 DEFAULT_MAXITER = 2000
 DEFAULT_TOL = 1e-14

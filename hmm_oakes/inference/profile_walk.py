@@ -13,8 +13,9 @@ from ..estimation.boundary import Cells, interior_start
 from ..estimation.climbing import keep_meaning
 from ..estimation.em import run_em, softened
 from ..estimation.newton import run_newton
-from ..estimation.numbering import Numbering, matching_order
+from ..estimation.numbering import Numbering
 from ..estimation.objective import Climb, Objective, Penalty
+from ..estimation.ordering import matching_order
 from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array, triple
 from .targets import Target

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..estimation.climbing import AGREE, in_order
 from ..estimation.levels import Levels
-from ..estimation.numbering import orders_across
 from ..estimation.objective import Climb, Objective
+from ..estimation.ordering import orders_across
 from ..kernels.arrays import Array
 
 # A state with fewer expected occasions than this in a level is too little known there to cross.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..estimation.numbering import falling_classes, rising_order
 from ..estimation.objective import Climb, Objective
+from ..estimation.ordering import falling_classes, rising_order
 from ..kernels.arrays import Array, triple
 from .thresholds import MEETING_DISTANCE, MEETING_GAP
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.numbering import by_state, standardised
+from ..estimation.ordering import by_state, standardised
 from ..kernels.arrays import Array
 from . import thresholds as rule
 from .proposals import Proposals
