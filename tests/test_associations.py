@@ -10,6 +10,7 @@ from hmm_oakes import HiddenMarkovCategorical, HiddenMarkovGLM
 
 from .support.configurations import BY_NAME
 from .support.reference import quiet_fit
+from .support.tools import draw_panel, from_long, long_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -135,3 +136,12 @@ def test_classes_are_tabled_by_sequence_with_their_weights():
     assert res.classification_table().to_numpy().sum() == pytest.approx(res.nobs)
     with pytest.raises(ValueError, match="k_classes"):
         BY_NAME["paper"].fitted(search=False)[1].classification_table("classes")
+
+
+def test_absorbed_occasions_count_in_no_pair():
+    frame = long_frame(draw_panel()).assign(b=draw_panel(seed=1).ravel())
+    dead = (frame["id"] % 4 == 0) & (frame["t"] > 3)
+    frame = frame.assign(y=frame["y"].mask(dead, 9), b=frame["b"].mask(dead))
+    res = quiet_fit(from_long(frame, "y + b ~ 1", absorbing=9, link="ordinal"), n_starts=1)
+    assert res.residual_associations()["nobs"].item() == (~dead).sum()
+    assert "is 0 < 1 < 2." in res.summary().extra_txt

@@ -43,6 +43,7 @@ def direct_maximum(oracle, names, start, directions):
         "ordinal covariates",
     ],
 )
+@pytest.mark.slow
 def test_restricted_models_equal_direct_maximisation(name):
     config = BY_NAME[name]
     frame, res = config.fitted()

@@ -127,6 +127,7 @@ def test_likelihood_ratio_checks_the_full_models_own_constraints(res):
 
 
 @pytest.mark.filterwarnings("ignore:On the boundary")
+@pytest.mark.dear
 def test_profile_limits_are_where_the_test_rejects(config):
     res = config.fitted()[1]
     if "s" in config.weights:
@@ -220,6 +221,7 @@ def test_missing_information(res):
     assert seen.entropy == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_select_states_with_its_bootstrap_test():
     table = select_states(from_long(FRAME.iloc[:900]), [1, 2, 3], nrep=9)
     assert isinstance(table, pd.DataFrame)

@@ -90,6 +90,13 @@ def test_every_call_meets_every_variant_where_it_has_a_value():
         assert set(CALLS) - met == {"t_test_pairwise", "get_nlfun"}, variant
 
 
+@pytest.mark.parametrize(
+    "config",
+    [
+        pytest.param(own, id=own.name, marks=[pytest.mark.slow] * bool(own.lags))
+        for own in CONFIGURATIONS
+    ],
+)
 def test_every_call_gives_figures_or_a_reason(config):
     def check(name):
         call, found = CALLS[name], expected(name, original(config))
@@ -107,6 +114,7 @@ def test_every_call_gives_figures_or_a_reason(config):
 @pytest.mark.parametrize(
     "config", [own for own in CONFIGURATIONS if not own.needs_formulas], ids=lambda own: own.name
 )
+@pytest.mark.dear
 def test_wide_equals_long(config):
     def restore(value):
         return value if config.items[1:] else with_item(value, config.items[0])
@@ -114,6 +122,7 @@ def test_wide_equals_long(config):
     assert_invariant(config, "wide", variants.wide(original(config)), original(config), restore)
 
 
+@pytest.mark.dear
 def test_padded_equals_long(config):
     assert_invariant(config, "padded", variants.padded(original(config)), original(config))
 
@@ -121,11 +130,13 @@ def test_padded_equals_long(config):
 @pytest.mark.parametrize(
     "config", [own for own in CONFIGURATIONS if not own.one_series], ids=lambda own: own.name
 )
+@pytest.mark.dear
 def test_frequency_weights_equal_repeats(config):
     weighted = variants.weighted(original(config))
     assert_invariant(config, "repeated", variants.repeated(weighted), weighted)
 
 
+@pytest.mark.dear
 def test_relabelling_commutes(config):
     """Logits have other baselines after relabelling, so theirs must return with the states."""
     moved = variants.relabelled(original(config))
@@ -141,6 +152,7 @@ def test_relabelling_commutes(config):
     for_each(names_for(config, "relabelled"), check)
 
 
+@pytest.mark.dear
 def test_apply_on_the_fitted_data_equals_the_fit(config):
     case = variants.applied(original(config))
 
@@ -155,12 +167,19 @@ def test_apply_on_the_fitted_data_equals_the_fit(config):
 
 
 @pytest.fixture(scope="module")
-def loaded(tmp_path_factory):
-    jobs = [(original(config), names_for(config, "loaded")) for config in CONFIGURATIONS]
+def loaded(request, tmp_path_factory):
+    """One process serves all the configurations that were selected."""
+    chosen = [
+        own.callspec.params["config"]
+        for own in request.session.items
+        if "loaded" in own.fixturenames and own.module is request.module
+    ]
+    jobs = [(original(config), names_for(config, "loaded")) for config in chosen]
     found = outcomes_after_loading(jobs, tmp_path_factory.mktemp("fits"))
-    return dict(zip(CONFIGURATIONS, found, strict=True))
+    return dict(zip(chosen, found, strict=True))
 
 
+@pytest.mark.dear
 def test_a_fit_loaded_in_a_fresh_process_equals_the_original(config, loaded):
     def check(name):
         assert_alike(name, "loaded", loaded[config][name], expected(name, original(config)))

@@ -59,6 +59,7 @@ def test_labels_stay_text(odd):
     assert labels[:2] == [ODD[0], ODD[1].replace("$", r"\$")]
 
 
+@pytest.mark.dear
 def test_plots_work_with_every_option(config):
     res = config.fitted()[1]
     calls = ["emissions", "transitions", "chain", "state_shares", "decoded"]

@@ -72,6 +72,7 @@ def test_more_states_can_hold_the_likelihood_of_fewer(config):
     ("name", "k"),
     [("biofam", 2), ("biofam_channels", 3), ("biofam_channels", 6), ("mvad", 3), ("pewee", 4)],
 )
+@pytest.mark.slow
 def test_the_best_known_maxima(name, k):
     model, best = hard_case(name, k)
     assert quiet_fit(model).llf == pytest.approx(best, abs=0.01)

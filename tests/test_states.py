@@ -93,6 +93,7 @@ def test_constraints_that_leave_no_choice_are_met_with_a_warning():
     assert_allclose(held.params, swapped, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_profile_stays_out_of_the_mirror_image():
     wide = weak_panel(7, 150, 5, 0.1, 0.8)
     res = quiet_fit(HiddenMarkovCategorical(wide))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from hmm_oakes import HiddenMarkovGLM, IdentificationWarning
 
@@ -153,3 +154,22 @@ def test_a_term_that_learns_from_other_rows_is_refused():
     first = from_long(data(), "y ~ center(x)").fit(n_starts=1)
     with pytest.raises(ValueError, match="computed beforehand"):
         from_long(data().assign(x=lambda d: d["x"] + 1), "y ~ center(x)").fit_two_step(first)
+
+
+def test_known_states_that_are_numbered_otherwise_get_a_warning(first, recwarn):
+    frame = data()
+    state = first.decode().where(frame["t"] == 2)
+    from_long(frame.assign(u=state), known_states="u").fit_two_step(first, n_starts=1)
+    assert not [own for own in recwarn if "known_states" in str(own.message)]
+    with pytest.warns(IdentificationWarning, match=re.escape("first.relabel([1, 0])")):
+        from_long(frame.assign(u=1 - state), known_states="u").fit_two_step(first, n_starts=1)
+
+
+def test_clusters_that_the_first_step_lacks_get_a_warning(first, recwarn):
+    frame = data().assign(psu=lambda own: own["id"] // 8)
+    model, design = from_long(frame[frame["id"] > 0]), {"groups": "psu"}
+    clustered = first.get_robustcov_results("cluster", groups=frame["psu"])
+    model.fit_two_step(clustered, n_starts=1, cov_type="cluster", cov_kwds=design)
+    assert not recwarn
+    with pytest.warns(ValueWarning, match="first step's part of the errors is not clustered"):
+        model.fit_two_step(first, n_starts=1, cov_type="cluster", cov_kwds=design)

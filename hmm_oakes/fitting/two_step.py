@@ -23,6 +23,7 @@ from ..kernels.arrays import Array
 from ..messages import IdentificationWarning, listing, warn
 from ..parallel import one_blas_thread
 from .fit import conclude, maximise, warn_of_problems
+from .known_numbers import check_known_numbers
 from .options import FitOptions
 
 # With the states pinned down, few starts are needed unless there are classes.
@@ -157,7 +158,7 @@ def _first_step(first: Estimate, problem: Problem, theirs: Array, ours: Array) -
     names = [name for name in first.identification.boundary if not name.startswith(chain)]
     return FirstStep(
         first.problem.structure.items, here(own.factor), here(edge), names,
-        first.covariance.description, here(carrier), influence,
+        first.covariance.description, first.covariance.kind == "cluster", here(carrier), influence,
     )  # fmt: skip
 
 
@@ -185,6 +186,7 @@ def fit_two_step(
     params = coordinates.to_params(x)
     params[ours] = first.params[theirs]
     _check_same_laws(first, problem, x := coordinates.to_x(params))
+    check_known_numbers(problem, x, first.problem.structure.items)
     matrix = coordinates.slopes_in_x(np.eye(parameters.size)[ours])
     objective = Objective(problem.likelihood, Restriction.from_equations(matrix, matrix @ x))
     if options.n_starts is None and (given or not parameters.chain.has_classes):

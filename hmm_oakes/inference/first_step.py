@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import orth
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..estimation.problem import Problem
 from ..kernels.arrays import Array
+from ..messages import warn
 from .covariance import CovarianceChoice, apply_covariance, score_variance
 from .identification import Identification
 from .uncertainty import Uncertainty
@@ -28,6 +30,7 @@ class FirstStep:
     boundary: Array
     boundary_names: list[str]
     description: str
+    clustered: bool
     carrier: Array
     # If the second step has all the sequences of the first: what each adds to the error of the
     # first, as multiples of `carrier`. One series has a row for each occasion.
@@ -87,6 +90,13 @@ class FirstStep:
         if self.is_stacked(choice):
             sizes, axes = np.linalg.eigh(score_variance(problem, x, free, choice, self.influence))
             factor = np.hstack([free, carried(self.carrier)]) @ axes * np.sqrt(sizes.clip(0))
+        elif choice.kind == "cluster" and not self.clustered:
+            warn(
+                "The first step's part of the errors is not clustered, since this model does not "
+                "have exactly its sequences and responses. If that sample is clustered too, the "
+                "errors are too small: fit the first step to this model's rows, or with clusters.",
+                ValueWarning,
+            )
         left, sizes, _ = np.linalg.svd(factor, full_matrices=False)
         factor = (left * sizes)[:, sizes > 1e-12 * sizes.max(initial=0)]
         boundary = np.hstack([inverse.boundary, self.boundary])

@@ -21,6 +21,7 @@ from ..inference.estimate import Estimate
 from ..inference.likelihood_ratio import check_likelihood
 from ..kernels.arrays import Array
 from ..kernels.paths import filter_steps
+from ..kernels.seen import ABSORBED
 from ..messages import listing, warn
 from ..reading.feedback import fed_lags
 
@@ -44,6 +45,8 @@ def _given_the_rest(likelihood: Likelihood, x: Array, prior: Array, pair: list[i
     at each step and the other items: (symbols, states)."""
     sample, others = likelihood.sample, likelihood.sample.responses.copy()
     steps, others[pair] = sample.symbol_codes[:, pair].min(axis=1)[sample.symbol] >= 0, np.nan
+    if likelihood.parameters.structure.absorbing:
+        steps &= sample.seen[sample.symbol] != ABSORBED
     z, symbols = sample.designs.emission, sample.symbol[steps]
     with np.errstate(divide="ignore"):
         logs = likelihood.parameters.emission.log_densities(x, z, sample.symbol_rows, others)
@@ -96,6 +99,9 @@ def _associations(likelihood: Likelihood, x: Array) -> Array:
     k, sizes = structure.k_states, list(map(len, structure.categories))
     emission = likelihood.parameters.emission.probs(x, sample.designs.emission)
     posterior, predicted = likelihood.expect(x).posterior.T, _predicted(likelihood, x)
+    counted = sample.symbol_weight > 0
+    if structure.absorbing:
+        counted &= sample.seen != ABSORBED
 
     def laws(item: int, symbols: Array) -> Array:
         own = emission[item * k : (item + 1) * k, : sizes[item] or None]
@@ -111,7 +117,7 @@ def _associations(likelihood: Likelihood, x: Array) -> Array:
 
     def pair(a: int, b: int) -> tuple[float, ...]:
         codes = sample.symbol_codes[:, [a, b]]
-        both = np.flatnonzero((codes >= 0).all(axis=1) & (sample.symbol_weight > 0))
+        both = np.flatnonzero((codes >= 0).all(axis=1) & counted)
         if not len(both):
             return 0, np.nan, np.nan, 0
         counts = sample.symbol_weight[both]

@@ -54,7 +54,8 @@ def _label_notes(problem: Problem) -> list[str]:
         structure.items, structure.categories, structure.kinds, strict=True
     ):
         if kind.measure == "ordered":
-            orders.setdefault(" < ".join(map(str, labels)), []).append(item)
+            rungs = labels[:-1] if structure.absorbing else labels
+            orders.setdefault(" < ".join(map(str, rungs)), []).append(item)
     return notes + [f"The order of {listing(own, 12)} is {order}." for order, own in orders.items()]
 
 

@@ -39,7 +39,7 @@ _KEYS: dict[type, str] = {
     Design: "matrix codes frame",
     Facts: "layout nobs n_sequences shortest longest n_missing n_left_out one_series weights step "
     "columns n_history",
-    FirstStep: "items factor boundary boundary_names description carrier influence",
+    FirstStep: "items factor boundary boundary_names description clustered carrier influence",
     Habits: "varying moved_columns",
     Identification: "rank k_params condition_number boundary unidentified collinear empty_states "
     "corner concave spikes",

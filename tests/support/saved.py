@@ -139,6 +139,8 @@ KINDS = [
     "lags",
     "death",
     "known states",
+    "classes",
+    "transition covariates",  # as the second of two steps, with strata and names
 ]
 
 
@@ -164,6 +166,9 @@ def write_kinds(path):
         truth = config.truth(config.model(frame))
         frame = Oracle(config, frame).draw(truth, np.random.default_rng(0))
         res = quiet_fit(config.model(frame), start_params=truth)
+        if name == KINDS[-1]:
+            design = {"cov_type": "robust", "cov_kwds": {"strata": frame["id"] % 3}}
+            res = res.model.fit_two_step(res.name_states(["low", "high"]), **design)
         columns, files = frame.to_dict("list"), [pickle.dumps(res, 4)]
         found = kind_figures(res, pd.DataFrame(columns))
         res.remove_data()
