@@ -301,3 +301,10 @@ def test_a_mean_that_follows_its_lag_is_forecast_given_survival():
     constant, slope = res.params[["emit[g|0]", "emit[g|0].lag(g)"]]
     wanted = [constant + slope * 20, constant + slope * (constant + slope * 20)]
     assert_allclose(res.apply(rows).forecast(2, which="response")["estimate"], wanted, atol=0.01)
+
+
+def test_a_categorical_keeps_its_order():
+    health = pd.Categorical.from_codes([0, 1, 2, 1, 0, 0], ["well", "ill", "dead"])
+    data = pd.DataFrame({"id": [0, 0, 0, 1, 1, 1], "y": health})
+    model = HiddenMarkovCategorical.from_formula("y ~ 1", data, groups="id", absorbing="dead")
+    assert model.categories == {"y": ["well", "ill", "dead"]}

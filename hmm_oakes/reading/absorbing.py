@@ -56,7 +56,9 @@ def without_label(column: Any, label: Any) -> tuple[Any, Array]:
         which, values = pd.factorize(own)
         marked = np.array([*map(code.is_code, values), False])[which]
     if isinstance(own.dtype, pd.CategoricalDtype):
-        return own.cat.remove_categories(list(filter(code.is_code, own.cat.categories))), marked
+        # remove_categories would sort the others, unless they are declared as ordered.
+        others = ~np.array([*map(code.is_code, own.cat.categories)], bool)
+        return own.cat.set_categories(own.cat.categories[others]), marked
     if not marked.any():
         return column, marked
     return (own.astype(object) if own.dtype.kind == "b" else own).mask(

@@ -21,6 +21,13 @@ def _figures(table):
     return {name: pd.DataFrame(own) for name, own in (numbers | {"mark": marks}).items()}
 
 
+def _moves(c):
+    """An absorbing state, which goes by its response, gets its number back."""
+    table = c.res.transition_table(9, at=point(c, c.config.transition[:1]))
+    last = {table.columns[-1]: c.res.k_states - 1}
+    return _figures(table.rename(columns=last).rename(index=last, level="from"))
+
+
 def _named(c):
     """Each state is named for its number in the original."""
     table = c.res.name_states([f"s{state}" for state in c.order]).emission_table(9)
@@ -34,8 +41,5 @@ TABLES = {
     "emission_table": Call(
         lambda c: _figures(c.res.emission_table(9, at=point(c, c.config.emission[:1]))), dear=True
     ),
-    "transition_table": Call(
-        lambda c: _figures(c.res.transition_table(9, at=point(c, c.config.transition[:1]))),
-        dear=True,
-    ),
+    "transition_table": Call(_moves, dear=True),
 }
