@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from hmmlearn.hmm import GaussianHMM
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import logsumexp
@@ -171,3 +172,17 @@ def test_a_corner_from_which_the_likelihood_rises_to_a_spike_is_no_maximum():
     assert model.loglike([*corner[:4], 3, *corner[5:]]) > model.loglike(corner)
     with pytest.warns(IdentificationWarning, match="No regular maximum"):
         assert not model.fit(corner).converged
+
+
+def test_a_long_series_on_recycled_memory_agrees_with_hmmlearn():
+    y, leave = np.random.default_rng(0).normal(1, 2, 150_000), np.log(0.1 / 0.8)
+    model, peer = HiddenMarkovGLM(y, 3), GaussianHMM(3)
+    peer.startprob_, peer.transmat_ = np.full(3, 1 / 3), 0.7 * np.eye(3) + 0.1
+    for means in ([0.0, 1, 2], [-1.0, 2, 4]):
+        params = np.r_[means, np.zeros(5), [leave] * 6]
+        peer.means_, peer.covars_ = np.c_[means], np.ones((3, 1))
+        llf, posterior = peer.score_samples(y[:, None])
+        assert model.loglike(params) == pytest.approx(llf, rel=1e-10)
+        slopes = (posterior * (y[:, None] - means)).sum(axis=0)
+        np.testing.assert_allclose(model.score(params)[:3], slopes, rtol=1e-6)
+    assert model._problem.likelihood.sample.partition.has_symbols_apart

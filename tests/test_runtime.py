@@ -16,6 +16,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hmm_oakes import HiddenMarkovCategorical, blas, parallel
+from hmm_oakes.estimation.spares import Spares
 from hmm_oakes.inference.bootstrap import replicate
 from hmm_oakes.kernels import jit
 
@@ -136,3 +137,14 @@ def test_without_the_compiler_the_error_says_so():
     command, env = [sys.executable, "-m", "hmm_oakes"], os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
     assert "NUMBA_DISABLE_JIT is set" in done.stderr.splitlines()[-1]
+
+
+def test_a_spare_array_is_lent_again_only_when_no_view_of_it_is_left():
+    spares, shape = Spares(), (1 << 18, 4)
+    first = spares.empty(*shape)
+    view, place = first[5:, :2].T, first.ctypes.data
+    del first
+    second = spares.empty(*shape)
+    assert not np.shares_memory(second, view)
+    del view
+    assert spares.empty(*shape).ctypes.data == place

@@ -33,7 +33,11 @@ class Cases(NamedTuple):
 
     def design(self, block: slice) -> Array:
         """The design at some cases."""
-        return self.z[block] if self.rows is None else self.z.take(self.rows[block], axis=0)
+        if self.rows is None:
+            return self.z[block]
+        if self.z.size == 1:
+            return np.full((len(self.rows[block]), 1), self.z.item())
+        return self.z.take(self.rows[block], axis=0)
 
 
 class Component(ABC):

@@ -1,7 +1,8 @@
 """The families' kernel on blocks of rows that stay in the processor's cache, on several threads."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,17 +24,23 @@ _OF_FIGURES = (SLOPES, CURVATURE, OUTER)
 _NO_RESPONSES, NO_TABLE = np.zeros((0, 0)), np.zeros((0, 0, 0))
 
 
-def _threaded(work: Callable[[slice], Result], blocks: list[slice], held: int) -> Iterator[Result]:
+def _threaded(work: Callable[[Any], Result], blocks: list[Any], held: int) -> Iterator[Result]:
     with one_blas_thread:
         yield from thread_imap(work, blocks, held)
 
 
-def in_blocks(work: Callable[[slice], Result], n_rows: int, per_row: int) -> Iterable[Result]:
-    """The results for blocks of rows, in order. Their size depends on the data alone."""
+def in_blocks(
+    work: Callable[[slice], Result], n_rows: int, per_row: int, run: int = 1
+) -> Iterable[Result]:
+    """The results for blocks of rows, in order. Their size depends on the data alone. Where there
+    are many, a thread takes ``run`` of them at a time."""
     size = max(_BLOCK // per_row // TILE * TILE, min(_FEWEST_ROWS, _LARGEST_BLOCK // per_row + 1))
     if n_rows <= size:
         return [work(slice(0, n_rows))]
     blocks = [slice(first, first + size) for first in range(0, n_rows, size)]
+    if len(blocks) >= 2 * run > 2:
+        runs = [blocks[first : first + run] for first in range(0, len(blocks), run)]
+        return chain(*_threaded(lambda own: list(map(work, own)), runs, len(runs)))
     return _threaded(work, blocks, max(_LARGEST_BLOCK // per_row // size, 1))
 
 
@@ -63,23 +70,27 @@ class Routines:
             )
             for family, groups in families
         ]
-        self._arrays = (
+        self._arrays = [
             _NO_RESPONSES if cases.responses is None else cases.responses,
-            np.ascontiguousarray(cases.weights),
+            cases.weights,
             NO_TABLE if cases.laws is None else cases.laws,
-        )
+        ]
 
     def write(self, what: int, block: slice, z: Array, out: Array, at: int) -> None:
         """Fill ``out`` from case ``at`` on, for a block of cases whose design is ``z``."""
         (n_groups, m, p), n_outcomes = self._coefficients.shape, self._n_outcomes
-        eta = np.dot(self._coefficients.reshape(-1, p), z.T).reshape(n_groups, m, len(z))
+        rows = z[:TILE] if len(self._cases.z) == 1 else z
+        eta = np.dot(self._coefficients.reshape(-1, p), rows.T).reshape(n_groups, m, len(rows))
         scratch = np.empty((5, ROWS, max(n_outcomes, out.shape[1]), BATCH))
+        arrays, first = self._arrays, block.start
+        if not all(own.flags.c_contiguous for own in arrays):
+            arrays, first = [np.ascontiguousarray(own[..., block]) for own in arrays], 0
         for settings, groups, family in self._families:
             if family.figures and self._cases.responses is None and what in _OF_FIGURES:
                 out[groups] = _of_figures(family, what, self._cases.weights[groups, :, block], out)
                 continue
             by_row(
-                settings, what, groups, self._k, n_outcomes, eta, *self._arrays, block.start,
+                settings, what, groups, self._k, n_outcomes, len(z), eta, *arrays, first,
                 out, at, scratch,
             )  # fmt: skip
 

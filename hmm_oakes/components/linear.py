@@ -54,7 +54,8 @@ class Linear(Component):
     @cached_property
     def _per_row(self) -> int:
         n_groups, m, p = self.predictors.shape
-        return int(n_groups * (m + self.fixed.shape[1]) + p)
+        # Without covariates, rows have neither a design nor predictors of their own.
+        return int(n_groups * (m + self.fixed.shape[1]) + p if p > 1 else n_groups)
 
     def _routines(self, x: Array, cases: Cases) -> Routines:
         return Routines(self.families, self.k, self.predictors.with_offsets(x), cases)

@@ -7,13 +7,14 @@ import numpy as np
 from ..components.base import Cases, Matrix
 from ..components.parameters import Parameters
 from ..data.sample import Sample
-from ..kernels.arrays import Array, Triple, triple, zero_counts
+from ..kernels.arrays import Array, Triple, triple
 from ..kernels.forward import sweep_forward
 from ..kernels.lanes import lanes_for
 from ..kernels.partition import Task
 from ..kernels.smoothing import e_step
 from ..kernels.tables import item_counts
 from ..parallel import thread_map
+from .spares import Spares
 from .tables import TablesAt, Totals, by_state
 
 # With more rows than this in a table, few tasks' counts are held at a time.
@@ -89,6 +90,7 @@ class Likelihood:
 
     def __init__(self, parameters: Parameters, sample: Sample) -> None:
         self.parameters, self.sample = parameters, sample
+        self._spares = Spares()
         self.lanes = lanes_for(parameters.chain.size)
 
     @cached_property
@@ -122,7 +124,7 @@ class Likelihood:
 
     def tables(self, x: Array, whole: bool = True) -> TablesAt:
         """The probabilities as the recursions take them."""
-        return TablesAt(self.parameters, self.sample, self.constant, x, whole)
+        return TablesAt(self.parameters, self.sample, self.constant, x, whole, self._spares)
 
     def loglike(self, x: Array, backwards: bool = False) -> float:
         """The log-likelihood."""
@@ -141,14 +143,15 @@ class Likelihood:
 
     def smooth(self, tables: TablesAt, smoothed: Array | None = None) -> Totals:
         """The log-likelihood and expected counts. Fills ``smoothed`` if it is given."""
-        lanes, partition, totals = self.lanes, self.sample.partition, Totals(tables)
+        lanes, partition = self.lanes, self.sample.partition
+        totals = Totals(tables, partition)
         entries, exits = partition.seams(lanes, tables.whole)
 
         def run(task: Task) -> tuple[float, Triple[Array]]:
             own, trace = tables.of(task), partition.new_trace(lanes)
             rows = entries[:0] if smoothed is None else smoothed[task.first_step :]
             llf = e_step(
-                lanes, task.pieces, own, entries, exits, trace, raw := zero_counts(own), rows
+                lanes, task.pieces, own, entries, exits, trace, raw := totals.room(task, own), rows
             )
             return llf, by_state(tables.chain, own, raw)
 

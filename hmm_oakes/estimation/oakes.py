@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..components.base import Cases
-from ..kernels.arrays import Array, Gradients, Triple, aligned_zeros, triple, zero_counts
+from ..kernels.arrays import Array, Gradients, Triple, aligned_zeros, triple
 from ..kernels.information import TAPE, score_moments, step_scores
 from ..kernels.partition import Partition, Rows, Task
 from .likelihood import Expectation, Likelihood
@@ -137,14 +137,14 @@ class Oakes:
         likelihood, partition, k = self.likelihood, self.partition, self.k
         lanes, tables = likelihood.lanes, likelihood.tables(x, whole=bool(partition.n_seams))
         entries, exits = partition.seams(lanes, tables.whole)
-        gradients_of, totals = self._gradients_by_task(x), Totals(tables)
+        gradients_of, totals = self._gradients_by_task(x), Totals(tables, partition)
         n, inner = len(self.columns), k * self.width
 
         def run(task: Task) -> tuple:
             pieces, own, gradients = task.pieces, tables.of(task), gradients_of(task)
             r, h = self._tapes(TAPE + 1)
             r[0, :k, -k:] = np.eye(k)
-            counts, products = zero_counts(own), aligned_zeros(n, n)
+            counts, products = totals.room(task, own), aligned_zeros(n, n)
             means = aligned_zeros(len(pieces.weight), n)
             llf, slot = score_moments(
                 lanes, pieces, own, gradients, entries, exits, partition.new_trace(lanes),

@@ -6,25 +6,38 @@ from ..components.blocks import in_blocks
 from ..components.chain import Chain
 from ..components.parameters import Parameters
 from ..data.sample import Sample
-from ..kernels.arrays import Array, Counts, Tables, Triple, aligned_zeros, triple
+from ..kernels.arrays import Array, Counts, Tables, Triple, aligned_zeros, triple, zero_counts
+from ..kernels.by_row import scaled_densities
 from ..kernels.lanes import lanes_for
-from ..kernels.partition import Task
+from ..kernels.partition import Partition, Task
 from ..kernels.seen import allowed
 from ..kernels.tables import emission_table, move_counts, move_tables
+from ..kernels.tiles import TILE
+from .spares import Spares
 
+# Blocks of the table that a thread fills in a row, so that it has whole pages of memory to itself.
+_RUN = 8
 _NO_MOVES = np.zeros((0, 0, 0))
 
 
 class TablesAt:
-    """The tables at one point. A symbol's row lacks the factor ``exp(scale)``.
+    """The tables at one point. A symbol's row lacks the factor ``exp(scale)``, and those factors
+    add ``offset`` to the log-likelihood.
 
     Where steps have moves of their own, each task builds those that it needs, unless ``whole``.
     """
 
     def __init__(
-        self, parameters: Parameters, sample: Sample, constant: Array | float, x: Array, whole: bool
+        self,
+        parameters: Parameters,
+        sample: Sample,
+        constant: Array | float,
+        x: Array,
+        whole: bool,
+        spares: Spares,
     ) -> None:
         self.parameters, self.sample, self.x, self.chain = parameters, sample, x, parameters.chain
+        self.spares = spares
         self.width = len(lanes_for(self.chain.size))
         self.by_task = sample.has_own_moves and not (whole or sample.partition.n_seams)
         initial = np.zeros((len(sample.designs.initial), self.width))
@@ -35,29 +48,30 @@ class TablesAt:
 
     def _emission(self, constant: Array | float) -> tuple[Array, Array]:
         sample, emission, z = self.sample, self.parameters.emission, self.sample.designs.emission
-        table, scale = (
-            aligned_zeros(len(sample.symbol_rows), self.width),
-            np.zeros(len(sample.symbol_rows)),
-        )
-        k = self.chain.k
+        shape, scale = (len(sample.symbol_rows), self.width), np.zeros(len(sample.symbol_rows))
+        table = (self.spares.empty if sample.has_own_responses else aligned_zeros)(*shape)
+        k, weight = self.chain.k, sample.symbol_weight
         if sample.has_own_responses:
 
-            def fill(block: slice) -> None:
+            def fill(block: slice) -> float:
                 rows, responses = sample.symbol_rows[block], sample.responses[:, block].copy()
                 logs = emission.log_densities(self.x, z, rows, responses)
                 if sample.symbol_seen is not None:
                     logs[~allowed(sample.symbol_seen[block], k)] = -np.inf
-                scale[block] = top = np.nan_to_num(logs.max(axis=0), neginf=0.0)
-                logs -= top
-                table[block, :k] = np.exp(logs, out=logs).T
+                if k < self.width:
+                    table[block] = 0
+                scaled_densities(logs, np.empty(TILE), table[block], scale[block])
+                if isinstance(constant, np.ndarray):
+                    scale[block] += constant[block]
+                return float((weight[block] * scale[block]).sum())
 
-            list(in_blocks(fill, len(scale), 2 * self.width))
-            scale += constant
+            self.offset = sum(in_blocks(fill, len(scale), self.width, _RUN))
         else:
             probs = emission.probs(self.x, z)
             emission_table(
                 probs, sample.symbol_codes, sample.symbol_rows, sample.seen, table, scale
             )
+            self.offset = float((weight * scale).sum())
         for first in range(k, self.chain.size, k):
             table[:, first : first + k] = table[:, :k]
         return table, scale
@@ -66,11 +80,6 @@ class TablesAt:
         transition, transposed = aligned_zeros(2, len(z), self.width, self.width)
         move_tables(self.parameters.moves(self.x, z), transition, transposed)
         return transition, transposed
-
-    @property
-    def offset(self) -> float:
-        """What the symbols' factors add to the log-likelihood."""
-        return float((self.sample.symbol_weight * self.scale).sum()) if self.scale.any() else 0.0
 
     def of(self, task: Task) -> Tables:
         """A task's own rows of the tables."""
@@ -93,16 +102,26 @@ def by_state(chain: Chain, tables: Tables, raw: Counts) -> Triple[Array]:
 class Totals:
     """Adds up the tasks' log-likelihoods and counts."""
 
-    def __init__(self, tables: TablesAt) -> None:
+    def __init__(self, tables: TablesAt, partition: Partition) -> None:
         _, initial, moves = (real.shape for real in tables.parameters.real)
-        pairs = zip(
-            [(tables.chain.k, 1), initial, moves], tables.sample.partition.table_sizes, strict=True
-        )
-        self.llf = tables.offset
+        pairs = zip([(tables.chain.k, 1), initial, moves], partition.table_sizes, strict=True)
+        self.llf, self._raw = tables.offset, None
         self.counts: Triple[Array] = triple(np.zeros((*shape, n)) for shape, n in pairs)
+        if partition.has_symbols_apart and not tables.chain.has_classes:
+            self._raw = tables.spares.empty(*tables.whole.emission.shape)
+            self.counts = self.counts._replace(emission=self._raw[:, : tables.chain.k].T[:, None])
+
+    def room(self, task: Task, tables: Tables) -> Counts:
+        """Empty counts for a task. Symbols that no other task has are counted in their place."""
+        if self._raw is None:
+            return zero_counts(tables)
+        own = zero_counts(tables._replace(emission=tables.emission[:0]))
+        self._raw[task.rows.emission] = 0
+        return own._replace(emission=self._raw[task.rows.emission])
 
     def add(self, task: Task, llf: float, counts: Triple[Array]) -> None:
         """Add what `by_state` has made of one task."""
         self.llf += llf
-        for whole, part, rows in zip(self.counts, counts, task.rows, strict=True):
+        parts = list(zip(self.counts, counts, task.rows, strict=True))
+        for whole, part, rows in parts[self._raw is not None :]:
             whole[:, :, rows] += part

@@ -9,13 +9,14 @@ from typing import Any
 from . import tiles
 from .arrays import Array
 from .batch import BATCH
-from .elementary import log
+from .elementary import UNDERFLOW, exp, log
 from .jit import helper, kernel
-from .lanes import if_equal, load, peek, poke, store
+from .lanes import if_equal, larger, load, peek, poke, store
 from .tiles import LANES, TILE, Tile, Vector, get, put, same
 
 # What to write. All but the first two are of the sum of the weights times the log densities.
 LAW, LOG_DENSITY, SLOPES, CURVATURE, OUTER, FISHER = range(6)
+_LOWEST = -1e308
 
 
 @helper
@@ -55,6 +56,7 @@ def by_row(
     groups: Array,
     k: int,
     n_outcomes: int,
+    n_cases: int,
     eta: Array,
     responses: Array,
     weights: Array,
@@ -68,17 +70,19 @@ def by_row(
 
     ``responses`` is (items, cases), NaN where missing, and ``weights`` is then (states, 1, cases).
     If it is empty, ``weights`` counts every outcome of every group. Unless it is empty, ``laws``
-    stands in for the family's own. Log densities are added up by state.
+    stands in for the family's own. Log densities are added up by state. Where all cases have the
+    same predictors, ``eta`` need hold only one tile.
     """
     linear, law, counts = _room(scratch, 1), _room(scratch, 2), _room(scratch, 3)
-    found, (_, n_predictors, n_cases), n_slots = _room(scratch, 4), eta.shape, out.shape[1]
+    found, (_, n_predictors, n_given), n_slots = _room(scratch, 4), eta.shape, out.shape[1]
     spare = scratch  # its first tile serves the last few cases
     for own in range(len(groups)):
         group = groups[own]
         for start in range(0, n_cases, TILE):
             n, case, place = n_cases - start, first + start, out_first + start
+            at = start if n_given >= n_cases else 0
             for a in range(n_predictors):
-                put(linear, a, _read(eta, group * n_predictors + a, start, n, spare))
+                put(linear, a, _read(eta, group * n_predictors + a, at, n, spare))
             tiles.law(settings, own, linear, law)
             for c in range(n_outcomes if len(laws) else 0):
                 put(law, c, _read(laws, group * n_outcomes + c, case, n, spare))
@@ -110,6 +114,22 @@ def by_row(
                 tiles.fisher(settings, own, law, y, counts, found)
             for slot in range(n_slots):
                 _write(out, group * n_slots + slot, place, n, spare, get(found, slot))
+
+
+@kernel
+def scaled_densities(logs: Array, spare: Array, table: Array, scale: Array) -> None:
+    """Write (states, cases) log densities as ``table * exp(scale)``, with the states last."""
+    k, n_cases = logs.shape
+    for start in range(0, n_cases, TILE):
+        n, top = n_cases - start, same(_LOWEST)
+        for u in range(k):
+            top = larger(top, _read(logs, u, start, n, spare))
+        top = if_equal(top, _LOWEST, 0.0, top)
+        _write(scale, 0, start, n, spare, top)
+        for u in range(k):
+            store(spare, 0, exp(_read(logs, u, start, n, spare) - top, UNDERFLOW))
+            for i in range(min(n, TILE)):
+                poke(table, (start + i) * table.shape[1] + u, peek(spare, i))
 
 
 @kernel

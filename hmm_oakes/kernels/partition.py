@@ -123,6 +123,15 @@ class Partition:
         return [self._task(*ends) for ends in _even_cuts(self.pieces.bounds, self.task_steps)]
 
     @cached_property
+    def has_symbols_apart(self) -> bool:
+        """Whether the tasks divide all the symbols between them, as with continuous responses."""
+        rows: list[Any] = [task.rows.emission for task in self.tasks]
+        if not all(isinstance(own, slice) and own.start is not None for own in rows):
+            return False
+        starts, stops = [own.start for own in rows], [own.stop for own in rows]
+        return [*starts, self.table_sizes.emission] == [0, *stops]
+
+    @cached_property
     def _whole_runs(self) -> list[tuple[int, int]]:
         """Runs of pieces that part no sequence."""
         ranges = _even_cuts(self.offsets, max(self.task_steps, 4 * _LEAST_TASK))

@@ -144,10 +144,10 @@ class Explorer:
 
     def _patience(self) -> float:
         """The moves without improvement that the evidence of rival maxima calls for."""
-        record, k = self.record, self.objective.likelihood.parameters.chain.size
+        record, chain = self.record, self.objective.likelihood.parameters.chain
         doubt = 1 + rule.PER_DOUBLING * np.log2(1 + record.rivals())
         doubt += rule.PER_CLOSE_RIVAL * record.rivals(rule.CLOSE)
-        moves = min(rule.PATIENCE * k * k * doubt, rule.MOST_IDLE)
+        moves = min(rule.PATIENCE * chain.k * chain.size * doubt, rule.MOST_IDLE)
         if record.rivals() or len(record.maxima[0].starts) < rule.MAJORITY * record.n_starts:
             moves = max(moves, rule.LEAST_IDLE)
         return float(moves * (1 if record.confirmed else rule.UNCONFIRMED) * self.settings.effort)

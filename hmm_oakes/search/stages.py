@@ -137,7 +137,8 @@ class Search:
         settings = replace(self.settings, numbering=None, n_starts=effort)
         simple = Explorer(Objective(plain), settings, self.rng, own)
         simple.start(n_starts, [])
-        simple.explore()
+        if not structure.has_numbers:  # numbers make no patterns, so it is hardly cheaper
+            simple.explore()
         record.n_starts, record.n_routes = own.n_starts, own.n_routes
         return [
             Entry(
