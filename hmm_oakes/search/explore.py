@@ -77,7 +77,9 @@ class Explorer:
             for i in range(0, len(entries), size)
         ]
         run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)
-        found = job_map(run, heats, settings.n_jobs, settings.bar, True, self._new_starts(heats))
+        # Threads only get in each other's way where most of the time is spent between the passes.
+        threads = isinstance(self.engine, BaumWelch) or self.engine.is_costly
+        found = job_map(run, heats, settings.n_jobs, settings.bar, threads, self._new_starts(heats))
         self.work += sum(map(self._work_of, found))
         self.climbs += len(entries)
         for entry, outcome in zip(entries, itertools.chain(*found), strict=True):
