@@ -69,6 +69,7 @@ class Climb:
     # The last E-step and missing information, if they were found at `x`.
     moments: tuple[Expectation, Array] | None = None
     missing_share: Array | None = None  # found nearby, for Newton steps to borrow
+    fisher: tuple[Array, Array] | None = None  # a recent point, and the complete information there
 
     @property
     def iterations(self) -> int:
@@ -77,7 +78,7 @@ class Climb:
 
     def renumbered(self, x: Array) -> "Climb":
         """The same climb, at parameters that number the states otherwise."""
-        return replace(self, x=x, moments=None, missing_share=None)
+        return replace(self, x=x, moments=None, missing_share=None, fisher=None)
 
 
 Watcher = Callable[[Climb], None] | None

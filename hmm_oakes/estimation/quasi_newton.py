@@ -78,6 +78,8 @@ class QuasiNewton:
         if np.isfinite(at.llf) and np.isfinite(at.fisher).all():
             self._begin(climb, at.score, at.fisher)
             climb.value = at.llf if fresh else climb.value
+            near_top = self.is_costly and climb.gain < _NEAR_TOP * self.objective.unit
+            climb.fisher = (at.x, at.fisher) if near_top else None
         elif fresh:  # no slope, so that it ends at once
             self._begin(climb, np.zeros(len(climb.x)), np.eye(len(climb.x)))
 

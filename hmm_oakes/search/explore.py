@@ -72,8 +72,10 @@ class Explorer:
         known = (
             [own.climb for own in record.maxima[: rule.PARENTS]] if self.engine.is_costly else None
         )
+        settled = known and record.confirmed and not record.rivals()
+        horizon = rule.SETTLED_HORIZON if settled else rule.HORIZON
         heats = [
-            Heat(entries[i : i + size], record.best, survivors, known)
+            Heat(entries[i : i + size], record.best, survivors, known, horizon)
             for i in range(0, len(entries), size)
         ]
         run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)

@@ -18,7 +18,6 @@ class Meetings:
             (w @ z)[None] for w, z in zip(sample.usage, sample.designs, strict=True)
         )
         self._leaders: dict[int, Climb] = {}  # by the id of the climb that follows
-        self._landmarks: dict[int, tuple[tuple[Array, Array], Array]] = {}
 
     def leader(self, climb: Climb) -> Climb:
         """The climb that carries on for this one, which may be itself."""
@@ -33,11 +32,10 @@ class Meetings:
         return rising_order(parameters, laws), falling_classes(parameters, laws)
 
     def _landmark(self, climb: Climb) -> tuple[tuple[Array, Array], Array]:
-        """The order of a climb's states and its complete-data information, when first met."""
-        if id(climb) not in self._landmarks:
-            fisher = self.objective.likelihood.expect(climb.x).fisher
-            self._landmarks[id(climb)] = self._order(climb.x), fisher
-        return self._landmarks[id(climb)]
+        """The order of a climb's states and its complete-data information, near its top."""
+        if climb.fisher is None:
+            climb.fisher = climb.x, self.objective.likelihood.expect(climb.x).fisher
+        return self._order(climb.fisher[0]), climb.fisher[1]
 
     def _follows(self, climb: Climb, ahead: Climb) -> bool:
         """Whether it is near, and its slope that way is as steep as on a concave surface."""

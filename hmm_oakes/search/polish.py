@@ -54,7 +54,10 @@ def refine(
     """
     if not rough:
         return
-    climbs = [replace(m.climb, x=interior_start(objective, m.climb.x), history=[]) for m in rough]
+    climbs = [
+        replace(m.climb, x=interior_start(objective, m.climb.x), history=[], fisher=None)
+        for m in rough
+    ]
     engine = QuasiNewton(objective)
     meetings = Meetings(objective, []) if engine.is_costly else None
     tol = (rule.LEVELLED if engine.is_costly else rule.REFINED) * record.unit
