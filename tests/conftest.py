@@ -11,7 +11,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-# A test marked `dear` runs by default on these configurations, and on the others as a slow one.
+# A test marked `dear` runs by default on these configurations, and on the others as a lengthy one.
 QUICK = ["paper", "one series", "items", "transition covariates", "gaussian", "classes", "death"]
 
 
@@ -19,7 +19,7 @@ QUICK = ["paper", "one series", "items", "transition covariates", "gaussian", "c
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("dear") and item.callspec.params["config"].name not in QUICK:
-            item.add_marker("slow")
+            item.add_marker("lengthy")
 
 
 @pytest.fixture(params=CONFIGURATIONS, ids=lambda configuration: configuration.name)

@@ -60,7 +60,7 @@ def test_a_climb_joins_only_a_maximum_that_it_is_near():
 
 
 @pytest.mark.parametrize("name", covariates.MODELS)
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_maxima_of_the_health_panel(name):
     """In the last, two states change places among the non-white, which few starts find."""
     options, least, _ = covariates.MODELS[name]
@@ -69,7 +69,7 @@ def test_the_maxima_of_the_health_panel(name):
     assert abs(res.model.score(res.params)).max() < 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_rough_surface_gets_more_work():
     frame = reference.long_frame("mvad.csv").assign(m=lambda own: own["month"] / 35 - 1)
     model = HiddenMarkovCategorical.from_formula(
@@ -79,7 +79,7 @@ def test_a_rough_surface_gets_more_work():
 
 
 @pytest.mark.filterwarnings("ignore:On the boundary")
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_profile_does_not_take_a_stray_climb_for_a_jump():
     model = HiddenMarkovCategorical.from_formula(
         "srhs ~ 1", covariates.with_income().query("id <= 1400"), k_states=3, groups="id",

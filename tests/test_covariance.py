@@ -137,6 +137,7 @@ def test_summary_col_lines_up_nested_models(res):
     assert list(row) == [f"{fit.params['init[1]']:.4f}" for fit in (small, res)]
 
 
+@pytest.mark.dear
 def test_probability_errors_are_the_delta_method(config):
     res = config.fitted()[1]
     exact = res.probabilities()

@@ -43,7 +43,7 @@ def direct_maximum(oracle, names, start, directions):
         "ordinal covariates",
     ],
 )
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_restricted_models_equal_direct_maximisation(name):
     config = BY_NAME[name]
     frame, res = config.fitted()
@@ -54,6 +54,7 @@ def test_restricted_models_equal_direct_maximisation(name):
     assert -1e-7 < res.llf - llf < 2e-3
 
 
+@pytest.mark.dear
 def test_every_fit_is_a_maximum_in_standard_order(config):
     frame, res = config.fitted()
     assert res.converged
@@ -146,6 +147,7 @@ def test_permuted_starts_give_the_same_fit(paper):
     assert one.decode().equals(two.decode())
 
 
+@pytest.mark.dear
 def test_relabelling_moves_every_figure(config):
     res, order = config.fitted()[1], config.other_order
     new = res.relabel(order)
@@ -309,6 +311,7 @@ def test_constraints_cannot_be_dodged_by_renumbering_the_states(paper):
 
 
 @pytest.mark.filterwarnings("ignore:On the boundary")
+@pytest.mark.dear
 def test_constraints_work_with_every_option(config):
     free = config.fitted()[1]
     name = free.bse.idxmin()

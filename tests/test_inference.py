@@ -36,6 +36,7 @@ def test_bootstrap_agrees_with_the_information_in_a_large_sample(res, kind):
     assert_array_equal(boot.probs[:24], res.bootstrap(24, kind).probs)
 
 
+@pytest.mark.dear
 def test_bootstrap_works_with_every_option(config):
     res = config.fitted()[1]
     boot, exact = res.bootstrap(4), res.probabilities()
@@ -221,7 +222,7 @@ def test_missing_information(res):
     assert seen.entropy == pytest.approx(1)
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_select_states_with_its_bootstrap_test():
     table = select_states(from_long(FRAME.iloc[:900]), [1, 2, 3], nrep=9)
     assert isinstance(table, pd.DataFrame)

@@ -90,13 +90,7 @@ def test_every_call_meets_every_variant_where_it_has_a_value():
         assert set(CALLS) - met == {"t_test_pairwise", "get_nlfun"}, variant
 
 
-@pytest.mark.parametrize(
-    "config",
-    [
-        pytest.param(own, id=own.name, marks=[pytest.mark.slow] * bool(own.lags))
-        for own in CONFIGURATIONS
-    ],
-)
+@pytest.mark.dear
 def test_every_call_gives_figures_or_a_reason(config):
     def check(name):
         call, found = CALLS[name], expected(name, original(config))

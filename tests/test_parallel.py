@@ -99,7 +99,7 @@ def test_fits_from_the_users_own_threads(serial):
     assert_all_equal([res.params for res in fits], serial[:1] * 4)
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_dask_cluster_that_loses_a_worker(serial, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {

@@ -92,6 +92,7 @@ def test_filtered_values_never_depend_on_later_data():
         assert_array_equal(found, res.filtered_marginal_probabilities[early])
 
 
+@pytest.mark.dear
 def test_apply(config):
     frame, res = config.fitted()
     same = res.apply(frame)
@@ -155,6 +156,7 @@ def test_simulation_keeps_the_layout(paper):
     assert quiet_fit(from_long(holes)).simulate(rng=0).isna().equals(holes["y"].isna())
 
 
+@pytest.mark.dear
 def test_residuals_are_standard_normal_under_the_model(config):
     frame, fit = config.fitted()
     res = results_at(

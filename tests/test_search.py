@@ -72,7 +72,7 @@ def test_more_states_can_hold_the_likelihood_of_fewer(config):
     ("name", "k"),
     [("biofam", 2), ("biofam_channels", 3), ("biofam_channels", 6), ("mvad", 3), ("pewee", 4)],
 )
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_best_known_maxima(name, k):
     model, best = hard_case(name, k)
     assert quiet_fit(model).llf == pytest.approx(best, abs=0.01)
@@ -140,6 +140,7 @@ def test_maxima_belong_to_the_fitted_data(family):
         family.apply(reference.long_frame("biofam.csv")).maxima()
 
 
+@pytest.mark.dear
 def test_maxima_with_every_option(config):
     res = config.fitted()[1]
     moved = res.relabel(config.other_order)

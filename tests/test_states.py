@@ -93,7 +93,7 @@ def test_constraints_that_leave_no_choice_are_met_with_a_warning():
     assert_allclose(held.params, swapped, atol=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_profile_stays_out_of_the_mirror_image():
     wide = weak_panel(7, 150, 5, 0.1, 0.8)
     res = quiet_fit(HiddenMarkovCategorical(wide))
@@ -127,6 +127,7 @@ def test_states_of_one_mean_are_told_apart_by_their_shapes():
     assert_allclose(res.profile_conf_int(wald.index, scale="probability"), wald, atol=0.015)
 
 
+@pytest.mark.dear
 def test_numbering_with_every_option(config):
     res = config.fitted()[1]
     numbering, x, parameters = res._estimate.numbering, res._estimate.x, res._estimate.parameters

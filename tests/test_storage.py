@@ -33,6 +33,7 @@ def res():
     return saved.fit()
 
 
+@pytest.mark.dear
 def test_every_option_survives_a_pickle(config):
     res = config.fitted()[1]
     again = pickle.loads(pickle.dumps(res))
