@@ -21,7 +21,7 @@ pytestmark = STRICT
 N = 120
 IDS = pd.Index([f"p{i}" for i in range(N)])
 FRAME = long_frame(draw_panel(N)).assign(id=IDS.repeat(6))
-WIDE = FRAME.pivot(index="id", columns="t", values="y").loc[IDS]
+WIDE = FRAME.pivot(index="id", columns="t", values="y").loc[IDS].rename_axis("id")
 X = np.random.default_rng(2).normal(size=(N, 2))
 FUTURE = pd.DataFrame({"id": IDS.repeat(2), "t": np.tile([7, 8], N), "x": X.ravel()})
 

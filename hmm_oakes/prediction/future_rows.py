@@ -85,18 +85,22 @@ def _labelled_owners(problem: Problem, name: str, frame: pd.DataFrame, steps: in
     return found
 
 
+def _as_index(column: pd.Series) -> pd.Index:
+    return pd.Index(column, dtype=column.dtype)  # pandas 2 would infer another type
+
+
 def _given_times(problem: Problem, frame: pd.DataFrame, level: Any) -> tuple[Any, bool]:
     """The rows' times or None, and whether they are in the very column that the model named."""
     grid, columns, index = problem.data.grid, problem.schema.columns, frame.index
     if "time" in columns and columns["time"] in frame.columns:
-        return pd.Index(frame[columns["time"]]), True
+        return _as_index(frame[columns["time"]]), True
     names = [time_name(problem)]
     if "time" not in columns:
         names += ["time"] * (grid.layout.offsets is not None)
         names += [index.names[-1]] * (grid.clock is not None and grid.layout.inner is None)
     for name in names:
         if name is not None and name != grid.ids.name and name in frame.columns:
-            return pd.Index(frame[name]), name in index.names and grid.clock is not None
+            return _as_index(frame[name]), name in index.names and grid.clock is not None
     return (index if is_dated(index) and grid.clock is not None else level), False
 
 

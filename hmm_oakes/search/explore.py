@@ -72,10 +72,8 @@ class Explorer:
         known = (
             [own.climb for own in record.maxima[: rule.PARENTS]] if self.engine.is_costly else None
         )
-        settled = known and record.confirmed and not record.rivals()
-        horizon = rule.SETTLED_HORIZON if settled else rule.HORIZON
         heats = [
-            Heat(entries[i : i + size], record.best, survivors, known, horizon)
+            Heat(entries[i : i + size], record.best, survivors, known)
             for i in range(0, len(entries), size)
         ]
         run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)

@@ -31,7 +31,6 @@ class Heat(NamedTuple):
     best: float
     survivors: int  # so many of the leaders run to the end, however far behind they are
     known: list[Climb] | None = None  # maxima that climbs may join, as they may one another
-    horizon: float = HORIZON
 
 
 class Outcome(NamedTuple):
@@ -42,9 +41,9 @@ class Outcome(NamedTuple):
     iterations: int  # of its own
 
 
-def could_reach(climb: Climb, goal: float, horizon: float = HORIZON) -> bool:
+def could_reach(climb: Climb, goal: float) -> bool:
     """Whether a climb is fast enough to be given the chance."""
-    return bool(climb.value + horizon * max(climb.gain, 0) >= goal)
+    return bool(climb.value + HORIZON * max(climb.gain, 0) >= goal)
 
 
 def run_leg(
@@ -84,7 +83,7 @@ def run_heat(engine: Engine, objective: Objective, maxiter: int, heat: Heat) -> 
         )
         goal, leaders = max(heat.best, values.max()) - MARGIN * unit, np.argsort(-values)
         for i in set(running) - set(leaders[: heat.survivors]):
-            if not could_reach(climbs[i], min(goal, heat.entries[i].enough), heat.horizon):
+            if not could_reach(climbs[i], min(goal, heat.entries[i].enough)):
                 dropped.add(id(climbs[i]))
         running = [i for i in running if id(climbs[i]) not in dropped]
     outcomes = []

@@ -27,8 +27,6 @@ SOON_LEVELLED = 3e-3
 HORIZON = 20
 # ...within this of the best. That allows for plateaus, and keeps close rivals on record.
 MARGIN = 1.5
-# The horizon where passes are costly, and the best maximum is confirmed and has no rival.
-SETTLED_HORIZON = 10
 # This many climbs of each heat of starts run to the end in any case, as parents for moves.
 SURVIVORS = 3
 
