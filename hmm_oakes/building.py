@@ -112,6 +112,15 @@ class ModelOptions:
         if given is not None and self.k_classes == 1:
             raise ValueError(f"{name} needs k_classes of 2 or more.")
 
+    def formulas(self, transition: Any, membership: Any) -> dict[str, Any]:
+        """Those of the chain. Classes have at least an intercept of their own."""
+        self.check_membership("membership", membership)
+        if self.k_classes > 1 and membership is None:
+            membership = "~ 1"
+        keyword = isinstance(self.initial, str) and self.initial in ("free", "stationary")
+        initial = None if keyword else self.initial
+        return {"initial": initial, "transition": transition, "membership": membership}
+
     @property
     def for_reading(self) -> dict[str, Any]:
         """What the readers need to know: how to read each item, and how many states certainly

@@ -241,18 +241,7 @@ class HiddenMarkovCategorical(GenericLikelihoodModel):
         keys: tuple,
         **reading: Any,
     ) -> Model:
-        frame, initial = as_frame(data), options.initial
-        keyword = isinstance(initial, str) and initial in ("free", "stationary")
-        formulas = dict(
-            zip(
-                ("initial", "transition", "membership"),
-                (None if keyword else initial, *chain),
-                strict=True,
-            )
-        )
-        options.check_membership("membership", formulas["membership"])
-        if options.k_classes > 1 and formulas["membership"] is None:
-            formulas["membership"] = "~ 1"
+        frame, formulas = as_frame(data), options.formulas(*chain)
         schema, dataset = read_frame(
             formula, frame, formulas,
             dict(zip(KEYS, keys, strict=True)), env, subset, **options.for_reading, **reading,
