@@ -50,8 +50,9 @@ class TablesAt:
         sample, emission, z = self.sample, self.parameters.emission, self.sample.designs.emission
         shape, scale = (len(sample.symbol_rows), self.width), np.zeros(len(sample.symbol_rows))
         table = (self.spares.empty if sample.has_own_responses else aligned_zeros)(*shape)
-        k, weight = self.chain.k, sample.symbol_weight
+        k = self.chain.k
         if sample.has_own_responses:
+            weight = sample.symbol_weight
 
             def fill(block: slice) -> float:
                 rows, responses = sample.symbol_rows[block], sample.responses[:, block].copy()
@@ -71,7 +72,7 @@ class TablesAt:
             emission_table(
                 probs, sample.symbol_codes, sample.symbol_rows, sample.seen, table, scale
             )
-            self.offset = float((weight * scale).sum())
+            self.offset = float((sample.symbol_weight * scale).sum()) if scale.any() else 0.0
         for first in range(k, self.chain.size, k):
             table[:, first : first + k] = table[:, :k]
         return table, scale
