@@ -43,7 +43,8 @@ def recursion_cost(chain: Chain, sample: Sample) -> int:
     return each * chain.n_classes + 6 * k * tree.symbol_codes.size
 
 
-def _cost(parameters: Parameters, sample: Sample) -> int:
+def pass_cost(parameters: Parameters, sample: Sample) -> int:
+    """The same with the laws and the gradient."""
     parts = zip(parameters.real, _n_rows(sample), sample.designs, strict=True)
     laws = sum(real.size * n * (30 + 3 * z.shape[1]) for real, n, z in parts)
     return int(laws + recursion_cost(parameters.chain, sample))
@@ -126,12 +127,15 @@ class BatchLikelihood:
         """The sample, cut up for the cache and for threads, unless the parts would all need the
         same rows of covariates."""
         parameters, size = self.parameters, table_size(self.parameters, self.sample)
-        whole = _cost(parameters, self.sample)
+        whole = pass_cost(parameters, self.sample)
         shares = min(whole // _SHARE // 2 * 2, _MOST_SHARES)
         for n_parts in (size // _PART, shares, 2):
             if n_parts >= (4 if n_parts > shares else 2):
                 parts = self._cut(max(n_parts, shares) if n_parts > 2 else n_parts)
-                if size > 50 * _PART or sum(_cost(parameters, own) for own in parts) < 1.2 * whole:
+                if (
+                    size > 50 * _PART
+                    or sum(pass_cost(parameters, own) for own in parts) < 1.2 * whole
+                ):
                     return parts
         return [self.sample]
 
@@ -143,7 +147,7 @@ class BatchLikelihood:
     @cached_property
     def cost(self) -> int:
         """The work for one point, in multiplications."""
-        return sum(_cost(self.parameters, own) for own in self._samples)
+        return sum(pass_cost(self.parameters, own) for own in self._samples)
 
     @cached_property
     def shares(self) -> list[Array]:

@@ -14,6 +14,8 @@ from .spikes import find_spikes, has_collapsed
 # Log-likelihoods this close are equal for all purposes.
 TIE = 1e-8
 _MOST_STEPS = 300
+# A climb from lifted cells that gains less than this has come back, so lifting them again is idle.
+_BACK = 1e-6
 # Past this many steps times parameters squared, the Oakes recursion outweighs all else in a Newton
 # step. Up to _LOANS steps then borrow its result, for as long as they succeed.
 _DEAR, _LOANS = 3e7, 10
@@ -83,7 +85,8 @@ def run_newton(
             climb.missing_share = near.missing_share(objective)
         # Rounding can keep the predicted gain above a very small `tol` for ever.
         stalled = stalled + 1 if near.is_top(TIE * objective.unit / 100) else 0
-        top = near.is_top(tol) or stalled > 3
+        # A borrowed Hessian aims lower, lest the exact one find that a step is left.
+        top = near.is_top(tol if near.is_exact else tol / 4) or stalled > 3
         if not near.is_exact and (top or climb.iterations >= maxiter):
             climb.converged, climb.moments = top, None
             return climb
@@ -150,7 +153,7 @@ def finish(
         climb = trial
         if watch is not None:
             watch(climb)
-        if gain < rounding:
+        if gain < max(rounding, _BACK * objective.unit):
             break
     if climb.moments is None and _is_dear(objective):
         run_newton(objective, climb, maxiter, tol, watch, exact=True)

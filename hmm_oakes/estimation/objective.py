@@ -65,7 +65,8 @@ class Climb:
     history: list[float] = field(default_factory=list)
     held: list[int] = field(default_factory=list)  # states that restrictions push past each other
     spikes: list[tuple[str, int]] = field(default_factory=list)  # items and states without a bound
-    memory: tuple = ()  # between quasi-Newton runs: the gradient, inverse curvature and step length
+    # Between quasi-Newton runs: the gradient, inverse curvature, step length and expected counts.
+    memory: tuple = ()
     # The last E-step and missing information, if they were found at `x`.
     moments: tuple[Expectation, Array] | None = None
     missing_share: Array | None = None  # found nearby, for Newton steps to borrow

@@ -1,15 +1,16 @@
 """BFGS from many starts at once, for models whose M-step has no closed form.
 
-Each run begins from the inverse of the complete-data information, so that its first step is about
-an EM step and the later ones learn the missing information (Jamshidian and Jennrich, 1997).
+Each run begins from the inverse of the complete-data information, so that its first step is in the
+direction of EM's and the later ones learn the missing information (Jamshidian and Jennrich, 1997).
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..components.base import Cases
-from ..kernels.arrays import Array, Triple, triple
+from ..kernels.arrays import Array
 from ..parallel import stop_if_abandoned, thread_map
 from .batch import BatchLikelihood
 from .objective import Climb, Objective
@@ -19,9 +20,13 @@ _PASSES = 3
 # The information changes as a climb goes on, so it is found afresh after this many iterations: soon
 # at first, and then at intervals.
 _FIRST_RESTART, _RESTART = 4, 15
-# Past this work for one pass, a climb that gains under _NEAR_TOP in an iteration restarts more
-# often, and from the exact information. That costs little beside the passes that it spares.
+# Past this work for one pass, a climb restarts in every iteration that gains over _NEAR_TOP, and
+# then at short intervals from the exact information. That costs less than the passes it spares.
 _COSTLY, _NEAR_TOP, _EXACT_RESTART = 3e6, 5.0, 4
+# The share of the information that a restart takes to be observed, which doubles EM's step.
+_OBSERVED = 0.5
+# The rough information is found on about this many rows of a design.
+_ROUGH_ROWS = 512
 # The most that one step moves a logit near zero. One that is already large may grow by half.
 _LONGEST_MOVE = 2.0
 # A step that loses more log-likelihood than this has left the region that a quadratic describes.
@@ -30,11 +35,15 @@ _CLIFF = 10.0
 _MOST_NUMBERS = 1 << 22
 
 
-def _even_design(constant: Array) -> Array:
-    """As few rows as there are columns, with the mean and cross-products of a white design."""
-    p = len(constant)
-    mirror = constant / (np.linalg.norm(constant) + 1e-300) + 1 / np.sqrt(p)
-    return np.sqrt(p) * (2 * np.outer(mirror, mirror) / (mirror @ mirror + 1e-300) - np.eye(p))
+def _typical_rows(z: Array, usage: Array) -> tuple[Array, Array]:
+    """Some rows of a white design and their shares. Rare ones count through their leverage."""
+    if len(z) <= _ROUGH_ROWS:
+        return z, usage
+    leverage = (z * z).sum(axis=1) + 1
+    ends = np.cumsum(usage * leverage)
+    golden = np.arange(1, _ROUGH_ROWS + 1) * (np.sqrt(5) - 1) / 2 % 1  # in step with no period
+    rows = np.searchsorted(ends, golden * ends[-1])
+    return z[rows], ends[-1] / leverage[rows] / _ROUGH_ROWS
 
 
 class QuasiNewton:
@@ -55,23 +64,21 @@ class QuasiNewton:
         return self.cost > _COSTLY
 
     @cached_property
-    def _designs(self) -> Triple[Array]:
-        return triple(_even_design(b.constant) for b in self.parameters.structure.bases.values())
+    def _rows(self) -> list[tuple[Array, Array]]:
+        sample = self.objective.likelihood.sample
+        return list(map(_typical_rows, sample.designs, sample.usage))
 
-    def _rough_information(self, counts: Triple[Array]) -> Array:
-        """The complete-data information, without the effects of covariates."""
-        spread = [
-            Cases(z, np.repeat(n[:, :, None] / len(z), len(z), axis=2))
-            for n, z in zip(counts, self._designs, strict=True)
-        ]
-        x = self.parameters.from_probs(counts)
+    def _rough_information(self, x: Array, counts: Sequence[Array]) -> Array:
+        """The complete-data information, if the states were as common at each row as over all."""
+        pairs = zip(counts, self._rows, strict=True)
+        spread = [Cases(z, n[:, :, None] * shares) for n, (z, shares) in pairs]
         return self.parameters.derivatives.matrix("fisher", x, spread)
 
     def _begin(self, climb: Climb, gradient: Array, fisher: Array) -> None:
         objective = self.objective
         ridge = np.abs(gradient) / (2 * _LONGEST_MOVE) + 1e-8 * objective.unit
         inverse = np.linalg.inv(objective.reduce(fisher + np.diag(ridge + 1e-12 * fisher.max())))
-        climb.memory = objective.reduce(gradient), inverse, 1.0
+        climb.memory = objective.reduce(gradient), inverse / _OBSERVED, 1.0, None
 
     def _restart_exactly(self, climb: Climb) -> None:
         at, fresh = self.objective.likelihood.expect(climb.x), not climb.memory
@@ -96,6 +103,11 @@ class QuasiNewton:
                 rough.append(climb)
             elif self.is_costly and climb.gain < _NEAR_TOP * self.objective.unit:
                 exact += [climb] * (done % _EXACT_RESTART == 0)
+            elif self.is_costly:
+                slope, *_, counts = climb.memory
+                if counts is not None:
+                    fisher = self._rough_information(climb.x, counts)
+                    self._begin(climb, self.objective.expand(slope), fisher)
             elif done == _FIRST_RESTART or done % _RESTART == 0:
                 rough.append(climb)
         list((thread_map if self.is_costly else map)(self._restart_exactly, exact))
@@ -103,20 +115,24 @@ class QuasiNewton:
             values, slopes, *counts = self.batch.evaluate(np.array([c.x for c in rough]), True)
             for climb, value, slope, *own in zip(rough, values, slopes, *counts, strict=True):
                 climb.value = float(value)
-                self._begin(climb, slope, self._rough_information(Triple(*own)))
+                self._begin(climb, slope, self._rough_information(climb.x, own))
 
     def _iterate(self, climbs: list[Climb]) -> None:
         """One iteration. A step that fails still teaches the curvature, and the next is shorter."""
         x, before = np.array([c.x for c in climbs]), np.array([c.value for c in climbs])
-        slopes, inverse, trust = map(np.array, zip(*(c.memory for c in climbs), strict=True))
+        slopes, inverse, trust = map(np.array, zip(*(c.memory[:3] for c in climbs), strict=True))
+        counts: dict[int, list[Array]] = {}  # at the last step that each climb has taken
+        counting = self.is_costly and not self.parameters.emission.has_numbers
         objective, values = self.objective, before
         for _ in range(_PASSES):
             steps = (inverse @ slopes[:, :, None])[:, :, 0]
             moves = objective.expand(steps.T).T
             excess = np.abs(moves / (_LONGEST_MOVE + np.abs(x) / 2)).max(axis=1, initial=1)
             scale = (trust / excess)[:, None]
-            reached, turned = self.batch.evaluate(x + moves * scale)
+            reached, turned, *totals = self.batch.evaluate(x + moves * scale, counting)
             turned, rose = objective.reduce_rows(turned), reached >= values
+            if counting:
+                counts |= {i: [own[i] for own in totals] for i in np.flatnonzero(rose).tolist()}
             # The far side of a cliff says nothing about the curvature here.
             usable = reached > values - _CLIFF * objective.unit
             _update(inverse, steps * scale, (slopes - turned) * usable[:, None])
@@ -128,7 +144,7 @@ class QuasiNewton:
         gains = np.maximum(values - before, ahead / 10)
         for i, climb in enumerate(climbs):
             climb.x, climb.value, climb.gain = x[i], float(values[i]), float(gains[i])
-            climb.memory = slopes[i], inverse[i], trust[i]
+            climb.memory = slopes[i], inverse[i], trust[i], counts.get(i)
             climb.em_iterations += 1
             climb.history.append(climb.value)
 

@@ -62,18 +62,22 @@ class Explorer:
         by_data = isinstance(self.engine, QuasiNewton) and self.engine.batch.is_threaded
         self._lanes = BATCH if by_data else 2 * BATCH
         self._parents, self._mirrored = Parents(record, self.proposals), -np.inf
+        self.margin = rule.MARGIN
+        self._waiting: list[Entry] = []
 
-    def race(self, entries: list[Entry], survivors: int = 0) -> None:
-        """Climb from some points, and record the maxima at which they level off."""
+    def race(self, entries: list[Entry], survivors: int = 0, is_last: bool = True) -> None:
+        """Climb from some points, and record the maxima at which they level off. Unless it
+        ``is_last``, a few slow climbs may be left waiting for the next race."""
         settings, record = self.settings, self.record
-        entries = [entry._replace(x=self._feasible(entry.x)) for entry in entries]
+        self.climbs += len(entries)
+        entries = self._waiting + [entry._replace(x=self._feasible(entry.x)) for entry in entries]
         size = min(max(-(-len(entries) // (2 * BATCH)), 1) * BATCH, rule.HEAT)
         size = rule.HEAT if self._lanes == BATCH else size
         known = (
             [own.climb for own in record.maxima[: rule.PARENTS]] if self.engine.is_costly else None
         )
         heats = [
-            Heat(entries[i : i + size], record.best, survivors, known)
+            Heat(entries[i : i + size], record.best, self.margin, survivors, known, is_last)
             for i in range(0, len(entries), size)
         ]
         run = partial(run_heat, self.engine, self.objective, settings.limits.maxiter)
@@ -81,11 +85,21 @@ class Explorer:
         threads = isinstance(self.engine, BaumWelch) or self.engine.is_costly
         found = job_map(run, heats, settings.n_jobs, settings.bar, threads, self._new_starts(heats))
         self.work += sum(map(self._work_of, found))
-        self.climbs += len(entries)
-        for entry, outcome in zip(entries, itertools.chain(*found), strict=True):
-            if outcome.ended:
-                self._enter(Maximum(replace(outcome.climb), [entry.route]))
+        self._take(entries, list(itertools.chain(*found)))
         settings.bar.set_postfix_str(f"log-likelihood {record.best:.4f}", refresh=False)
+
+    def _take(self, entries: list[Entry], outcomes: list[Outcome]) -> None:
+        """Record the climbs that have ended, and keep those that wait with all that joined them."""
+        waiting: dict[int, Entry] = {}
+        for entry, (climb, ended, _, enough) in zip(entries, outcomes, strict=True):
+            routes = (entry.route, *entry.joined)
+            if ended:
+                self._enter(Maximum(replace(climb), list(routes)))
+            elif (first := waiting.get(id(climb))) is not None:
+                waiting[id(climb)] = first._replace(joined=first.joined + routes)
+            elif enough is not None:
+                waiting[id(climb)] = entry._replace(x=climb.x, enough=enough, climb=climb)
+        self._waiting = list(waiting.values())
 
     def _new_starts(self, heats: list[Heat]) -> list[int]:
         """How far each heat takes the count of starts. Moves and repeated starts add nothing."""
@@ -115,9 +129,11 @@ class Explorer:
     def _starts(self, n: int) -> list[Entry]:
         return [Entry(x, self.record.new_start()) for x in self.proposals.starts(n)]
 
-    def start(self, n: int, others: list[Entry]) -> None:
-        """Climb from ``n`` new starts, and from some other points."""
-        self.race(others + self._starts(n), rule.SURVIVORS)
+    def start(self, n: int, others: list[Entry], explore: bool) -> None:
+        """Climb from ``n`` new starts and from some other points, and then perhaps `explore`."""
+        self.race(others + self._starts(n), rule.SURVIVORS, is_last=not explore)
+        if explore:
+            self.explore()
 
     def _mirrors(self, parent: Parent) -> list[Entry]:
         """Once for each maximum that leads: the mirror images of it that lose least."""
@@ -142,7 +158,7 @@ class Explorer:
             entries.append(
                 Entry(self.proposals.move(parent.tally), parent.route, min(gained, useful))
             )
-        self.race(entries)
+        self.race(entries, is_last=False)
 
     def _patience(self) -> float:
         """The moves without improvement that the evidence of rival maxima calls for."""
@@ -156,29 +172,39 @@ class Explorer:
 
     def _allowance(self, work_of_starts: float) -> float:
         """The work that moves may take."""
-        work = rule.WORK * self.settings.effort
+        work = (rule.COSTLY_WORK if self.engine.is_costly else rule.WORK) * self.settings.effort
         if self.engine.is_costly and self.record.rivals() >= rule.ROUGH:
             return max(work * rule.ROUGH_WORK, work_of_starts)
         if not self.record.confirmed:
             return max(work * rule.UNCONFIRMED_WORK, work_of_starts)
         return max(work, work_of_starts) if self.record.rivals() else work * rule.UNRIVALLED_WORK
 
+    def _can_move(self) -> bool:
+        """Under a small ``maxiter``, moves would only carry on the climb that it has stopped."""
+        maxima, several = self.record.maxima, self.proposals.parameters.k > 1
+        return (
+            several and bool(maxima) and maxima[0].climb.iterations < self.settings.limits.maxiter
+        )
+
     def explore(self) -> None:
         """Make rounds of moves, for as long as they pay or rivals suggest that they may."""
         record, idle, spent = self.record, 0, self.work
-        if not record.maxima or self.proposals.parameters.k == 1:
+        usual, lanes = spent / max(self.climbs, 1) + 1, self._lanes
+        if self._waiting and not self._can_move():
+            self.race([])
+        if not self._can_move():
             return
-        if record.maxima[0].climb.iterations >= self.settings.limits.maxiter:
-            return  # moves would only carry on the climb that maxiter has stopped
-        usual = spent / max(self.climbs, 1) + 1
-        while (wanted := self._patience() - idle) > 0:
-            left = spent + self._allowance(spent) - self.work
-            if left <= (self.work > spent and self.engine.is_costly) * usual * self._lanes / 2:
+        while True:
+            wanted, left = self._patience() - idle, spent + self._allowance(spent) - self.work
+            least = (self.work > spent and self.engine.is_costly) * usual * lanes / 2
+            before, size = record.best, 0
+            if wanted > 0 and left > least:
+                size = int(np.ceil(min(wanted, 2 * rule.HEAT, left / usual) / lanes)) * lanes
+                size = max(size - len(self._waiting), 1)
+                self._round(size)
+            elif self._waiting:
+                self.race([])
+            else:
                 break
-            size = (
-                int(np.ceil(min(wanted, 2 * rule.HEAT, left / usual) / self._lanes)) * self._lanes
-            )
-            before = record.best
-            self._round(size)
             idle = 0 if record.best > before + rule.SAME * self.unit else idle + size
         record.cut_short = wanted > 0

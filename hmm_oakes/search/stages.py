@@ -26,6 +26,7 @@ from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
 from . import thresholds as rule
 from .agreement import in_agreement, realigned
+from .coarse import CoarseSearch, coarse_sample
 from .explore import Explorer, Settings
 from .polish import exact_climb, polish
 from .proposals import nested
@@ -59,6 +60,7 @@ class Search:
     given: list[Array] = field(default_factory=list)  # starts, which come first
     neighbours: list[Neighbour] = field(default_factory=list)
     factors: list[Levels] = field(default_factory=list)  # in whose levels the states should agree
+    _coarse: CoarseSearch | None = field(default=None, init=False)
 
     @property
     def n_starts(self) -> int:
@@ -104,10 +106,23 @@ class Search:
             self._survey_part(record, stretches.subsample(self.rng, odd), first, n_starts, [])
 
     def _explore(self, explorer: Explorer, n_starts: int, given: list[Array]) -> None:
-        """Stages 2 to 4. Without new starts, moves are made only if a neighbour has helped."""
+        """Stages 2 to 4, on cells of the covariates if those are much cheaper."""
+        entries = [Entry(x, explorer.record.new_start(), -np.inf) for x in given]
+        n_starts -= len(entries)
+        worthwhile = n_starts > 1 and explorer.engine.is_costly and self.settings.numbering is None
+        if not worthwhile or (sample := coarse_sample(explorer.objective.likelihood)) is None:
+            self._start_and_move(explorer, n_starts, entries)
+            return
+        coarse = CoarseSearch(explorer, sample)
+        self._start_and_move(coarse.explorer, n_starts, [])
+        coarse.carry(entries)
+        if explorer.objective is self.objective:
+            self._coarse = coarse
+
+    def _start_and_move(self, explorer: Explorer, n_starts: int, entries: list[Entry]) -> None:
+        """Without any start, moves are made only if a neighbour has helped."""
         objective, record, proposals = explorer.objective, explorer.record, explorer.proposals
-        before, wanted = record.best, record.n_starts + n_starts
-        entries = [Entry(x, record.new_start(), -np.inf) for x in given]
+        before, wanted, fresh = record.best, record.n_starts + n_starts, bool(n_starts or entries)
         left = wanted - record.n_starts
         if left > 1 and _has_simpler_model(objective):
             entries += self._from_simpler_model(explorer, left // 2)
@@ -121,8 +136,8 @@ class Search:
                 Entry(proposals.resized(tally), route)
                 for _ in range(max(self.n_starts // 2, BATCH))
             ]
-        explorer.start(wanted - record.n_starts, entries)
-        if n_starts or record.best > before + rule.SAME * record.unit:
+        explorer.start(wanted - record.n_starts, entries, explore=fresh)
+        if not fresh and record.best > before + rule.SAME * record.unit:
             explorer.explore()
 
     def _from_simpler_model(self, explorer: Explorer, n_starts: int) -> list[Entry]:
@@ -136,9 +151,8 @@ class Search:
         own = Record(sample.unit, n_starts=record.n_starts, n_routes=record.n_routes)
         settings = replace(self.settings, numbering=None, n_starts=effort)
         simple = Explorer(Objective(plain), settings, self.rng, own)
-        simple.start(n_starts, [])
-        if not structure.has_numbers:  # numbers make no patterns, so it is hardly cheaper
-            simple.explore()
+        # Numbers make no patterns, so with them it is hardly cheaper.
+        simple.start(n_starts, [], explore=not structure.has_numbers)
         record.n_starts, record.n_routes = own.n_starts, own.n_routes
         return [
             Entry(
@@ -186,16 +200,16 @@ class Search:
 
     def _add_climb(self, record: Record, x: Array, route: Route) -> None:
         """Like `_add_exact`; but where passes are costly, finished only if it is the highest."""
-        objective, settings = self.objective, self.settings
-        explorer = (
-            None
-            if is_large(objective.likelihood)
-            else Explorer(objective, settings, self.rng, record)
-        )
-        if explorer is None or not explorer.engine.is_costly:
-            self._add_exact(record, x, [route])
-            return
-        explorer.race([Entry(x, route)])
+        objective, settings, coarse = self.objective, self.settings, self._coarse
+        if coarse is not None:
+            coarse.explorer.race([Entry(interior_start(coarse.explorer.objective, x), route)])
+            coarse.carry([])
+        elif is_large(objective.likelihood):
+            return self._add_exact(record, interior_start(objective, x), [route])
+        elif (explorer := Explorer(objective, settings, self.rng, record)).engine.is_costly:
+            explorer.race([Entry(interior_start(objective, x), route)])
+        else:
+            return self._add_exact(record, interior_start(objective, x), [route])
         polish(objective, record, settings.limits, settings.numbering)
 
     def conclude(self, record: Record) -> Record:
@@ -223,7 +237,7 @@ class Search:
             best = record.maxima[0]
             x = realigned(objective, levels, best.climb.x)
             if abs(objective.value(x) - best.value) > AGREE * record.unit:
-                self._add_climb(record, interior_start(objective, x), best.routes[0].onward())
+                self._add_climb(record, x, best.routes[0].onward())
         if settings.limits.maxiter:
             for found in record.maxima[: rule.MOST_LISTED]:
                 found.climb = in_order(objective, found.climb)

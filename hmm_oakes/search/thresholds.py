@@ -19,6 +19,8 @@ MEETING_GAP = 1.0
 # ...and this near, as a square in the complete-data information. That is about ten occasions which
 # have changed their state for certain.
 MEETING_DISTANCE = 50.0
+# If no more than this many are left there, all behind, they wait to share lanes with new moves.
+STRAGGLERS = 3
 # A climb has levelled off when an iteration gains less than this. Newton steps do the rest.
 LEVELLED = 1e-4
 # Where climbs can meet, they need not agree in value to count as one, and stop sooner.
@@ -95,6 +97,8 @@ UNCONFIRMED = 3
 # No new round of moves begins past this much work, which is some seconds on one core; or, if there
 # are rivals, past as much again as the starts took.
 WORK = 1.2e10
+# The same where passes are costly. Climbs that join and wait for others get further on less.
+COSTLY_WORK = 8e9
 # The multiples of it that are allowed without any rival, and while the best is not confirmed.
 UNRIVALLED_WORK = 0.25
 UNCONFIRMED_WORK = 2
@@ -107,6 +111,19 @@ SIMPLER_MODEL = 0.25
 # Of the ways to let two states exchange their responses on one side of a covariate, this many are
 # tried at the best maximum. The four that lose least are climbed.
 MIRRORS = 32
+
+# --- Continuous covariates. Near rows of a design are merged into cells for the search.
+
+# The share of a whitened column's square that may lie within the cells: eight bins of a normal one.
+LOST = 0.04
+# A design with fewer rows than this costs little beside the recursions, and stays as it is.
+FEWEST_MERGED = 2000
+# Cells hold this many rows on average, or more. Many continuous covariates rule that out.
+PER_CELL = 6
+# The cells are used if a pass over them takes at most this share of the work.
+COARSE_COST = 0.5
+# The MARGIN there, since the gap between two maxima may differ by some units from that on the rows.
+COARSE_MARGIN = 10.0
 
 # --- Large samples.
 

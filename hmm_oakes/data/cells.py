@@ -1,0 +1,76 @@
+"""A sample whose rows of covariates have been replaced by the means of cells of near neighbours.
+
+It keeps every response, so its maxima lie far nearer to those of the sample than a subsample's do.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..kernels.arrays import Array, Triple, triple
+from ..kernels.duplicates import distinct_rows
+from .basis import Basis
+from .sample import Sample, distinct_responses, rows_of
+
+
+def _means(columns: Array, weight: Array, cell: Array) -> Array:
+    """(columns, cells)."""
+    sums = [np.bincount(cell, weight * own) for own in columns]
+    return np.asarray(np.array(sums) / np.bincount(cell, weight))
+
+
+def _groups(z: Array, basis: Basis) -> Array:
+    """The rows that agree in every dummy share a number."""
+    columns = basis.triangle.T @ z.T
+    low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
+    rounding = 1e-9 * (high - low) + 1e-13 * np.abs(high)
+    is_high = columns >= high - rounding
+    dummies = (is_high | (columns <= low + rounding)).all(axis=1)
+    sides = np.vstack([is_high[dummies], np.ones(len(z))])
+    return distinct_rows(np.ascontiguousarray(sides.T, np.int32))[0]
+
+
+def find_cells(z: Array, weight: Array, basis: Basis, lost: float, most: int) -> Array | None:
+    """Each row's cell, such that no whitened column keeps more than the share ``lost`` of its
+    square within the cells, and no dummy any. None if that takes more than ``most`` cells."""
+    cell, columns, weight = _groups(z, basis), np.ascontiguousarray(z.T), weight + 1e-300
+    columns = columns / np.sqrt(columns**2 @ weight + 1e-300)[:, None]
+    while (n := int(cell.max()) + 1) <= most:
+        columns = columns - _means(columns, weight, cell)[:, cell]
+        squares = np.array([np.bincount(cell, weight * own**2) for own in columns])
+        coarse = squares.sum(axis=1) > lost
+        if not coarse.any():
+            return cell
+        columns, squares = columns[coarse], squares[coarse]
+        widest, spread = squares.argmax(axis=0), squares.max(axis=0)
+        above = columns[widest[cell], np.arange(len(cell))] > 0
+        halves = cell + n * (above & (spread >= spread.mean() / 2)[cell])
+        cell = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
+    return None
+
+
+def merged(sample: Sample, cells: Triple[Array | None]) -> Sample:
+    """The sample with the rows of each design merged by cell, unless that is None."""
+    pairs = zip(cells, sample.usage, strict=True)
+    of_row = triple(np.arange(len(w)) if own is None else own for own, w in pairs)
+    weights = triple(own + 1e-300 for own in sample.usage)
+    designs = triple(
+        z if own is None else np.ascontiguousarray(_means(z.T, w, own).T)
+        for z, w, own in zip(sample.designs, weights, cells, strict=True)
+    )
+    rows, origin, move = (
+        own[codes].astype(np.int32)
+        for own, codes in zip(of_row, (sample.symbol_rows, sample.origin, sample.move), strict=True)
+    )
+    usage = triple(map(np.bincount, of_row, weights))
+    out = replace(sample, origin=origin, move=move, symbol_rows=rows, designs=designs, usage=usage)
+    if cells.emission is not None:
+        numbers, seen = sample.symbol_numbers, sample.symbol_seen
+        table = np.column_stack([sample.symbol_codes, rows])
+        kind, first = distinct_responses(table, numbers, seen)
+        out = replace(
+            out, symbol=kind[sample.symbol], symbol_codes=sample.symbol_codes[first],
+            symbol_rows=rows[first], symbol_numbers=rows_of(numbers, first),
+            symbol_seen=rows_of(seen, first),
+        )  # fmt: skip
+    return out.distinct(np.diff(sample.offsets))[0]

@@ -1,0 +1,76 @@
+"""The search on cells of continuous covariates, and the way from there to the rows themselves."""
+
+from dataclasses import replace
+
+from ..data.cells import find_cells, merged
+from ..data.sample import Sample
+from ..estimation.batch import pass_cost
+from ..estimation.boundary import interior_start
+from ..estimation.likelihood import Likelihood
+from ..estimation.objective import Climb
+from ..kernels.arrays import triple
+from ..kernels.batch import BATCH
+from . import thresholds as rule
+from .explore import Explorer
+from .race import Entry
+from .record import Maximum, Record
+
+
+def coarse_sample(likelihood: Likelihood) -> Sample | None:
+    """The sample with near rows of covariates merged, if that saves enough.
+
+    Numeric responses keep their own rows, since what the cells lose would pass for their spread.
+    """
+    parameters, sample = likelihood.parameters, likelihood.sample
+    bases = parameters.structure.bases.values()
+    parts = zip(parameters.components, sample.designs, sample.usage, bases, strict=True)
+    cells = triple(
+        None
+        if len(z) < rule.FEWEST_MERGED or component.has_numbers
+        else find_cells(z, usage, basis, rule.LOST, len(z) // rule.PER_CELL)
+        for component, z, usage, basis in parts
+    )
+    if all(own is None for own in cells):
+        return None
+    coarse = merged(sample, cells)
+    saves = pass_cost(parameters, coarse) <= rule.COARSE_COST * pass_cost(parameters, sample)
+    return coarse if saves else None
+
+
+class CoarseSearch:
+    """An ``explorer`` of the cells, whose maxima go on to the explorer of the ``whole``."""
+
+    def __init__(self, whole: Explorer, sample: Sample) -> None:
+        objective, record = whole.objective, whole.record
+        cells = replace(objective, likelihood=Likelihood(objective.likelihood.parameters, sample))
+        own = Record(record.unit, n_starts=record.n_starts, n_routes=record.n_routes)
+        self.whole, self.explorer = whole, Explorer(cells, whole.settings, whole.rng, own)
+        self.explorer.margin = rule.COARSE_MARGIN
+        self._carried: set[Maximum] = set()
+
+    def _on_whole(self, found: Maximum) -> Maximum:
+        """A probability at zero stays there, unless single rows of its cells contradict it."""
+        x, value = found.climb.x, self.whole.objective.value
+        lifted = interior_start(self.explorer.objective, x)
+        climbs = [Climb(own, value(own)) for own in ([x] if lifted is x else [x, lifted])]
+        return Maximum(max(climbs, key=lambda own: own.value), found.routes)
+
+    def carry(self, others: list[Entry]) -> None:
+        """Enter the maxima that are new. If several may be the highest, or there are ``others``,
+        they climb on until that is clear."""
+        own, record = self.explorer.record, self.whole.record
+        record.n_starts = max(record.n_starts, own.n_starts)
+        record.n_routes = max(record.n_routes, own.n_routes)
+        record.cut_short |= own.cut_short
+        new = [found for found in own.maxima[: rule.MOST_LISTED] if found not in self._carried]
+        self._carried.update(new)
+        new = sorted(map(self._on_whole, new), key=lambda found: -found.value)
+        least = max([record.best, *(found.value for found in new)]) - rule.CARRIED * record.unit
+        close = [found for found in new[:BATCH] if found.value > least]
+        if len(close) + len(others) + len(record.maxima) == 1:
+            close = []
+        for found in new[len(close) :]:
+            record.add(found)
+        entries = [Entry.of(found) for found in close] + others
+        if entries:
+            self.whole.race(entries)
