@@ -11,7 +11,7 @@ from ..estimation.objective import Climb
 from ..limits import MAX_STARTS
 from ..messages import check_choice, check_count, listing
 from ..parallel import NoBar, one_blas_thread, progress
-from ..search.explore import Settings
+from ..search.effort import Settings
 from ..search.optimizers import METHODS
 
 

@@ -21,7 +21,7 @@ from ..estimation.simulator import Simulator
 from ..estimation.spikes import find_spikes
 from ..kernels.arrays import Array
 from ..messages import listing, warn
-from ..search.explore import Settings
+from ..search.effort import Settings
 from ..search.stages import Neighbour, Search
 from ..search.thresholds import REPLICATE_STARTS
 from .bootstrap import Failure, replicate

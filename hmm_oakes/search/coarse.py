@@ -8,12 +8,12 @@ from ..estimation.batch import pass_cost
 from ..estimation.boundary import interior_start
 from ..estimation.likelihood import Likelihood
 from ..estimation.objective import Climb
-from ..kernels.arrays import triple
+from ..kernels.arrays import Array, triple
 from ..kernels.batch import BATCH
 from . import thresholds as rule
 from .explore import Explorer
 from .race import Entry
-from .record import Maximum, Record
+from .record import Maximum, Record, Route
 
 
 def coarse_sample(likelihood: Likelihood) -> Sample | None:
@@ -74,3 +74,8 @@ class CoarseSearch:
         entries = [Entry.of(found) for found in close] + others
         if entries:
             self.whole.race(entries)
+
+    def climb(self, x: Array, route: Route) -> None:
+        """One more climb, which goes on to the whole unless it ends at a maximum that has."""
+        self.explorer.race([Entry(interior_start(self.explorer.objective, x), route)])
+        self.carry([])

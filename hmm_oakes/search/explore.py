@@ -1,48 +1,25 @@
 """The search on one sample: starts, then rounds of moves from the best maxima."""
 
 import itertools
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..estimation.baum_welch import BaumWelch
-from ..estimation.climbing import Limits, renumbered
-from ..estimation.numbering import Numbering
+from ..estimation.climbing import renumbered
 from ..estimation.objective import Objective
 from ..estimation.quasi_newton import QuasiNewton
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
-from ..parallel import NoBar, job_map
+from ..parallel import job_map
 from . import thresholds as rule
+from .effort import Settings, allowance, patience
 from .parents import Parent, Parents
 from .proposals import Proposals
 from .race import Engine, Entry, Heat, Outcome, run_heat
 from .record import Maximum, Record
 from .tally import draw
-
-
-@dataclass
-class Settings:
-    """How to search."""
-
-    limits: Limits = field(default_factory=Limits)
-    n_starts: int | None = None
-    n_jobs: int | None = None
-    bar: Any = field(default_factory=NoBar)
-    numbering: Numbering | None = None  # the meaning of the states that restrictions name
-
-    def __post_init__(self) -> None:
-        """The bar counts starts. The search adds to its total if it chooses their number."""
-        if not self.bar.total:
-            self.bar.total = (self.n_starts or 1) if self.limits.maxiter else 1
-            self.bar.unit = "start"
-
-    @property
-    def effort(self) -> float:
-        """The patience and work allowed, relative to the default. They follow the starts."""
-        return (self.n_starts or rule.STARTS) / rule.STARTS
 
 
 class Explorer:
@@ -160,25 +137,6 @@ class Explorer:
             )
         self.race(entries, is_last=False)
 
-    def _patience(self) -> float:
-        """The moves without improvement that the evidence of rival maxima calls for."""
-        record, chain = self.record, self.objective.likelihood.parameters.chain
-        doubt = 1 + rule.PER_DOUBLING * np.log2(1 + record.rivals())
-        doubt += rule.PER_CLOSE_RIVAL * record.rivals(rule.CLOSE)
-        moves = min(rule.PATIENCE * chain.k * chain.size * doubt, rule.MOST_IDLE)
-        if record.rivals() or len(record.maxima[0].starts) < rule.MAJORITY * record.n_starts:
-            moves = max(moves, rule.LEAST_IDLE)
-        return float(moves * (1 if record.confirmed else rule.UNCONFIRMED) * self.settings.effort)
-
-    def _allowance(self, work_of_starts: float) -> float:
-        """The work that moves may take."""
-        work = (rule.COSTLY_WORK if self.engine.is_costly else rule.WORK) * self.settings.effort
-        if self.engine.is_costly and self.record.rivals() >= rule.ROUGH:
-            return max(work * rule.ROUGH_WORK, work_of_starts)
-        if not self.record.confirmed:
-            return max(work * rule.UNCONFIRMED_WORK, work_of_starts)
-        return max(work, work_of_starts) if self.record.rivals() else work * rule.UNRIVALLED_WORK
-
     def _can_move(self) -> bool:
         """Under a small ``maxiter``, moves would only carry on the climb that it has stopped."""
         maxima, several = self.record.maxima, self.proposals.parameters.k > 1
@@ -189,13 +147,15 @@ class Explorer:
     def explore(self) -> None:
         """Make rounds of moves, for as long as they pay or rivals suggest that they may."""
         record, idle, spent = self.record, 0, self.work
+        chain, effort = self.proposals.parameters.chain, self.settings.effort
         usual, lanes = spent / max(self.climbs, 1) + 1, self._lanes
         if self._waiting and not self._can_move():
             self.race([])
         if not self._can_move():
             return
         while True:
-            wanted, left = self._patience() - idle, spent + self._allowance(spent) - self.work
+            wanted = patience(record, chain) * effort - idle
+            left = spent + allowance(record, self.engine.is_costly, effort, spent) - self.work
             least = (self.work > spent and self.engine.is_costly) * usual * lanes / 2
             before, size = record.best, 0
             if wanted > 0 and left > least:

@@ -1,6 +1,7 @@
 """The stages of the search, in order. The manual's page on the search describes them.
 
-1. A sample that is too large is searched in part, and its best maxima go on to the whole.
+1. A sample that is too large is searched in part, and continuous covariates in cells. The best
+   maxima there go on to the whole.
 2. A model with covariates, classes or restrictions takes starts from the model without them.
 3. Random starts and partitions of the responses race in short runs.
 4. Split-and-merge and other moves leave from the best maxima, for as long as rivals call for it.
@@ -27,7 +28,8 @@ from ..kernels.batch import BATCH
 from . import thresholds as rule
 from .agreement import in_agreement, realigned
 from .coarse import CoarseSearch, coarse_sample
-from .explore import Explorer, Settings
+from .effort import Settings
+from .explore import Explorer
 from .polish import exact_climb, polish
 from .proposals import nested
 from .race import Entry, could_reach
@@ -200,16 +202,16 @@ class Search:
 
     def _add_climb(self, record: Record, x: Array, route: Route) -> None:
         """Like `_add_exact`; but where passes are costly, finished only if it is the highest."""
-        objective, settings, coarse = self.objective, self.settings, self._coarse
-        if coarse is not None:
-            coarse.explorer.race([Entry(interior_start(coarse.explorer.objective, x), route)])
-            coarse.carry([])
-        elif is_large(objective.likelihood):
-            return self._add_exact(record, interior_start(objective, x), [route])
-        elif (explorer := Explorer(objective, settings, self.rng, record)).engine.is_costly:
-            explorer.race([Entry(interior_start(objective, x), route)])
+        objective, settings = self.objective, self.settings
+        if self._coarse is not None:
+            self._coarse.climb(x, route)
         else:
-            return self._add_exact(record, interior_start(objective, x), [route])
+            x, large = interior_start(objective, x), is_large(objective.likelihood)
+            explorer = None if large else Explorer(objective, settings, self.rng, record)
+            if explorer is None or not explorer.engine.is_costly:
+                self._add_exact(record, x, [route])
+                return
+            explorer.race([Entry(x, route)])
         polish(objective, record, settings.limits, settings.numbering)
 
     def conclude(self, record: Record) -> Record:
