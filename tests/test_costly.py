@@ -7,7 +7,11 @@ from numpy.testing import assert_allclose
 from hmm_oakes import HiddenMarkovCategorical
 from hmm_oakes.estimation import batch, newton, oakes, quasi_newton
 from hmm_oakes.estimation.objective import Climb, Objective
+from hmm_oakes.search.effort import Settings
+from hmm_oakes.search.explore import Explorer
 from hmm_oakes.search.meetings import Meetings
+from hmm_oakes.search.race import Entry
+from hmm_oakes.search.record import Record
 
 from .benchmarks import covariates
 from .support import reference
@@ -57,6 +61,31 @@ def test_a_climb_joins_only_a_maximum_that_it_is_near():
     assert joins(x + 0.01) and joins(swapped + 0.01)
     assert not joins(x + 1, value=res.llf - 0.5)  # as high, but far away
     assert not joins(x + 1e-4, value=res.llf - 0.5)  # near, but too level to be on its slope
+
+
+def test_stragglers_wait_with_their_routes_and_are_not_lost(all_costly):
+    likelihood = from_long(long_frame(draw_panel()), transition="~ x")._problem.likelihood
+
+    def raced(is_last):
+        explorer = Explorer(Objective(likelihood), Settings(), np.random.default_rng(0), Record(1))
+        record, starts = explorer.record, explorer.proposals.starts(8)
+        explorer.race([Entry(x, record.new_start(), -np.inf) for x in starts], is_last=is_last)
+        early = sum(len(found.routes) for found in record.maxima)
+        explorer.race([])
+        return early, record.best, sorted(r.number for own in record.maxima for r in own.routes)
+
+    (all_at_once, best, routes), (before_the_wait, *later) = raced(True), raced(False)
+    assert before_the_wait < all_at_once == 8
+    assert later == [pytest.approx(best, abs=0.01), routes]
+
+
+def test_typical_rows_have_the_moments_of_all_and_miss_no_rare_group():
+    n, rng = 20_000, np.random.default_rng(0)
+    rare = np.arange(n) % 2000 == 7
+    z = np.column_stack([np.ones(n), rng.normal(size=n), rare / rare.mean() ** 0.5])
+    rows, shares = quasi_newton._typical_rows(z, np.full(n, 1 / n))
+    assert len(rows) < 1000
+    assert_allclose(rows.T @ (rows * shares[:, None]), z.T @ z / n, atol=0.15)
 
 
 @pytest.mark.parametrize("name", covariates.MODELS)

@@ -61,6 +61,13 @@ def test_a_spike_alone_is_called_no_estimate(y, k_states, state):
     assert res.bse.isna().all() and res.pvalues.isna().all()
 
 
+@pytest.mark.parametrize("seed", [0, 4])
+def test_two_equal_states_beside_a_spike_are_no_regular_maximum(seed):
+    with pytest.warns(IdentificationWarning, match=r"No regular maximum.*sd\[y\|0\]"):
+        res = series(np.where(STATE, 5 + Y, 0)).fit(n_starts=4, rng=seed)
+    assert res.bse.isna().all()
+
+
 def test_a_narrow_state_on_many_values_meets_no_floor():
     y = np.where(STATE, 5 + NOISE, 1e-6 * NOISE)
     res = series(y).fit()

@@ -138,7 +138,7 @@ def test_remove_data_leaves_no_row():
     for n in (300, 900):
         frame = long_frame(draw_panel(n))
         frame = frame.assign(id="secret" + frame["id"].astype(str), x=frame["x"] + 0.123456789)
-        res = from_long(frame, "y ~ I(x - frame.x.mean())", transition="~ x").fit()
+        res = from_long(frame, "y ~ I(x - frame.x.mean())", transition="~ x").fit(n_starts=1)
         file = io.BytesIO()
         res.save(file, remove_data=True)
         assert b"secret" not in file.getvalue()

@@ -4,6 +4,7 @@ They are no estimates, however high they are. A narrow state on many values is n
 """
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ..kernels.arrays import Array
 from .likelihood import Likelihood
@@ -14,6 +15,8 @@ _COLLAPSED = 1e-9
 _NARROW = 0.05
 # It is a spike if it has fewer occasions than this beyond the values that its mean can fit exactly.
 _BEYOND = 2.5
+# States are twins if no whitened coefficient of their responses differs by this.
+_TWINS = 1e-4
 
 
 def _log_spreads(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
@@ -59,3 +62,11 @@ def find_spikes(likelihood: Likelihood, x: Array) -> list[tuple[str, int]]:
                 narrow &= seen & (beyond < _BEYOND * sample.unit)
         found += [(item.name, state) for state in np.flatnonzero(narrow | collapsed).tolist()]
     return found
+
+
+def has_twins(likelihood: Likelihood, x: Array) -> bool:
+    """Whether two states respond alike. A climb that keeps clear of a spike may end so."""
+    parameters = likelihood.parameters
+    own = parameters.emission.coefficients(x)
+    states = own.reshape(len(own) // parameters.k, parameters.k, -1).swapaxes(0, 1)
+    return bool((pdist(states.reshape(parameters.k, -1), "chebyshev") < _TWINS).any())

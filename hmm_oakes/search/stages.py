@@ -21,8 +21,8 @@ from ..estimation.em import run_em
 from ..estimation.levels import Levels
 from ..estimation.likelihood import Likelihood
 from ..estimation.objective import Climb, Objective
-from ..estimation.spikes import find_spikes
-from ..estimation.starts import blurred, first_start
+from ..estimation.spikes import find_spikes, has_twins
+from ..estimation.starts import first_start
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
 from . import thresholds as rule
@@ -34,6 +34,7 @@ from .polish import exact_climb, polish
 from .proposals import nested
 from .race import Entry, could_reach
 from .record import Maximum, Record, Route
+from .simpler import from_simpler_model, has_simpler_model
 from .subsample import Stretches, is_large
 from .widening import wide_starts
 
@@ -43,13 +44,6 @@ class Neighbour(NamedTuple):
 
     parameters: Parameters
     climb: Climb
-
-
-def _has_simpler_model(objective: Objective) -> bool:
-    structure = objective.likelihood.parameters.structure
-    tied = structure.stationary or structure.families != structure.plain().families
-    restricted = objective.restriction is not None or objective.penalties or structure.fixed
-    return bool(structure.has_covariates or tied or restricted or structure.k_classes > 1)
 
 
 @dataclass
@@ -126,8 +120,8 @@ class Search:
         objective, record, proposals = explorer.objective, explorer.record, explorer.proposals
         before, wanted, fresh = record.best, record.n_starts + n_starts, bool(n_starts or entries)
         left = wanted - record.n_starts
-        if left > 1 and _has_simpler_model(objective):
-            entries += self._from_simpler_model(explorer, left // 2)
+        if left > 1 and has_simpler_model(objective):
+            entries += from_simpler_model(explorer, left // 2)
             if self.settings.n_starts is None:  # fill whole vectors
                 lanes = BATCH if explorer.engine.is_costly else 2 * BATCH
                 lanes *= objective.likelihood.parameters.chain.n_classes
@@ -141,30 +135,6 @@ class Search:
         explorer.start(wanted - record.n_starts, entries, explore=fresh)
         if not fresh and record.best > before + rule.SAME * record.unit:
             explorer.explore()
-
-    def _from_simpler_model(self, explorer: Explorer, n_starts: int) -> list[Entry]:
-        """The best maxima without covariates, links or restrictions, where climbs are cheapest."""
-        likelihood, record = explorer.objective.likelihood, explorer.record
-        structure, sample = likelihood.parameters.structure, likelihood.sample
-        if structure.has_covariates:
-            sample = explorer.proposals.bins.plain_sample()
-        plain = Likelihood(Parameters(replace(structure.plain(), fixed={})), sample)
-        effort = max(int(rule.SIMPLER_MODEL * self.n_starts), 1)
-        own = Record(sample.unit, n_starts=record.n_starts, n_routes=record.n_routes)
-        settings = replace(self.settings, numbering=None, n_starts=effort)
-        simple = Explorer(Objective(plain), settings, self.rng, own)
-        # Numbers make no patterns, so with them it is hardly cheaper.
-        simple.start(n_starts, [], explore=not structure.has_numbers)
-        record.n_starts, record.n_routes = own.n_starts, own.n_routes
-        return [
-            Entry(
-                explorer.proposals.from_laws(
-                    blurred(plain.parameters, plain.mean_probs(found.climb.x))
-                ),
-                Route(found.routes[0].number, (*found.routes[0].starts, *found.starts)),
-            )
-            for found in own.maxima[: n_starts // 4 + 1]
-        ]
 
     def _survey_part(
         self, record: Record, sample: Sample, first: int, n_starts: int, given: list[Array]
@@ -214,6 +184,14 @@ class Search:
             explorer.race([Entry(x, route)])
         polish(objective, record, settings.limits, settings.numbering)
 
+    def _polish(self, record: Record) -> None:
+        """Finish the best. Beside a spike, a fit of fewer states in disguise is no regular one."""
+        objective, settings = self.objective, self.settings
+        polish(objective, record, settings.limits, settings.numbering)
+        if record.maxima and record.spike is not None and objective.restriction is None:
+            if has_twins(objective.likelihood, record.maxima[0].climb.x):
+                record.maxima.clear()
+
     def conclude(self, record: Record) -> Record:
         """Stage 5. The result is in standard order, and never below that of fewer states."""
         objective, settings, record.factors = self.objective, self.settings, self.factors
@@ -221,12 +199,15 @@ class Search:
             x = self.given[0] if self.given else first_start(objective.likelihood)
             self._add_exact(record, x, [record.new_route()])
             record.n_starts = max(record.n_starts, 1)
-        polish(objective, record, settings.limits, settings.numbering)
+        self._polish(record)
         if not record.maxima and record.spike is not None and self.n_starts > 1:
             if starts := wide_starts(objective.likelihood, record.spike.climb):
                 self._survey(record, len(starts), starts)
-                polish(objective, record, settings.limits, settings.numbering)
+                self._polish(record)
         if not record.maxima and record.spike is not None:
+            if settings.limits.maxiter:
+                record.spike.climb = climb = in_order(objective, record.spike.climb)
+                climb.spikes = find_spikes(objective.likelihood, climb.x)
             record.maxima.append(record.spike)
             return record
         if not record.maxima:
