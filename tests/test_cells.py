@@ -21,10 +21,10 @@ from .support.tools import assert_same_fit, draw_panel, from_long, long_frame
 N = 6000
 
 
-def cells_of(*columns, most=N // 6):
+def cells_of(*columns, least=0):
     matrix = np.column_stack([np.ones(N), *columns])
     basis = find_basis(list("1abcdefghi")[: matrix.shape[1]], matrix)
-    return find_cells(basis.whiten(matrix), np.full(N, 1 / N), basis, 0.04, most)
+    return find_cells(basis.whiten(matrix), np.full(N, 1 / N), basis, 0.04, range(least, N // 6))
 
 
 def within(column, cell):
@@ -39,6 +39,13 @@ def test_cells_keep_dummies_apart_and_most_of_the_rest():
     assert within(rare * 1.0, cell) == 0
     assert within(income, cell) < 0.04 and within((age - 50) ** 2, cell) < 0.04
     assert_array_equal(cells_of(1e6 * income + 3, 2 + rare, age / 10, age**2), cell)
+
+
+def test_spare_cells_go_to_the_tails_until_none_can_be_cut():
+    x = np.random.default_rng(0).normal(size=N)
+    cell = cells_of(x, least=256)
+    assert 256 <= cell.max() + 1 < 512 and np.sum(cell == cell[x.argmax()]) < 4
+    assert cells_of(x.round(), least=256).max() + 1 == len(np.unique(x.round()))
 
 
 def test_many_continuous_covariates_have_no_cells():
@@ -66,7 +73,7 @@ def test_the_likelihood_of_cells_is_that_of_rows_at_their_means(config):
 def carried(monkeypatch):
     """Sends small samples through cells, and lists the numbers of their maxima."""
     monkeypatch.setattr(quasi_newton, "_COSTLY", 0)
-    for name, value in {"FEWEST_MERGED": 3, "PER_CELL": 1, "COARSE_COST": 2}.items():
+    for name, value in {"CELLS": 32, "FEWEST_MERGED": 3, "PER_CELL": 1, "COARSE_COST": 2}.items():
         monkeypatch.setattr(thresholds, name, value)
     counts, carry = [], coarse.CoarseSearch.carry
 

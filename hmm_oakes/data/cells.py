@@ -12,6 +12,9 @@ from ..kernels.duplicates import distinct_rows
 from .basis import Basis
 from .sample import Sample, distinct_responses, rows_of
 
+# A share of a column's square that is nothing but rounding.
+_ROUNDING = 1e-14
+
 
 def _means(columns: Array, weight: Array, cell: Array) -> Array:
     """(columns, cells)."""
@@ -30,23 +33,31 @@ def _groups(z: Array, basis: Basis) -> Array:
     return distinct_rows(np.ascontiguousarray(sides.T, np.int32))[0]
 
 
-def find_cells(z: Array, weight: Array, basis: Basis, lost: float, most: int) -> Array | None:
+def find_cells(z: Array, weight: Array, basis: Basis, lost: float, counts: range) -> Array | None:
     """Each row's cell, such that no whitened column keeps more than the share ``lost`` of its
-    square within the cells, and no dummy any. None if that takes more than ``most`` cells."""
+    square within the cells, and no dummy any. None if that takes more cells than ``counts`` allows.
+
+    If it takes fewer, they are cut further: a rare event may depend on a covariate's tails.
+    """
     cell, columns, weight = _groups(z, basis), np.ascontiguousarray(z.T), weight + 1e-300
-    columns = columns / np.sqrt(columns**2 @ weight + 1e-300)[:, None]
-    while (n := int(cell.max()) + 1) <= most:
+    columns, found = columns / np.sqrt(columns**2 @ weight + 1e-300)[:, None], None
+    while (n := int(cell.max()) + 1) < counts.stop:
         columns = columns - _means(columns, weight, cell)[:, cell]
         squares = np.array([np.bincount(cell, weight * own**2) for own in columns])
-        coarse = squares.sum(axis=1) > lost
-        if not coarse.any():
-            return cell
-        columns, squares = columns[coarse], squares[coarse]
-        widest, spread = squares.argmax(axis=0), squares.max(axis=0)
+        within = squares.sum(axis=1)
+        if within.max() <= lost:
+            found = cell
+            if n >= counts.start or within.max() < _ROUNDING:
+                break
+        columns, squares = columns[within >= _ROUNDING], squares[within >= _ROUNDING]
+        widest = squares.argmax(axis=0)
+        spread = squares.max(axis=0) / np.sqrt(np.bincount(cell, weight))  # which favours the tails
         above = columns[widest[cell], np.arange(len(cell))] > 0
         halves = cell + n * (above & (spread >= spread.mean() / 2)[cell])
         cell = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
-    return None
+        if cell.max() < n:  # rounding has hidden every cut
+            break
+    return found
 
 
 def merged(sample: Sample, cells: Triple[Array | None]) -> Sample:

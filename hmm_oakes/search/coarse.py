@@ -27,7 +27,7 @@ def coarse_sample(likelihood: Likelihood) -> Sample | None:
     cells = triple(
         None
         if len(z) < rule.FEWEST_MERGED or component.has_numbers
-        else find_cells(z, usage, basis, rule.LOST, len(z) // rule.PER_CELL)
+        else find_cells(z, usage, basis, rule.LOST, range(rule.CELLS, len(z) // rule.PER_CELL))
         for component, z, usage, basis in parts
     )
     if all(own is None for own in cells):

@@ -116,6 +116,8 @@ MIRRORS = 32
 
 # The share of a whitened column's square that may lie within the cells: eight bins of a normal one.
 LOST = 0.04
+# So many cells cost next to nothing, and are made in any case.
+CELLS = 256
 # A design with fewer rows than this costs little beside the recursions, and stays as it is.
 FEWEST_MERGED = 2000
 # Cells hold this many rows on average, or more. Many continuous covariates rule that out.
