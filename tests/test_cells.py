@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from hmm_oakes import HiddenMarkovGLM
 from hmm_oakes.data.basis import find_basis
 from hmm_oakes.data.cells import find_cells, merged
 from hmm_oakes.estimation import quasi_newton
@@ -39,6 +41,11 @@ def test_cells_keep_dummies_apart_and_most_of_the_rest():
     assert within(rare * 1.0, cell) == 0
     assert within(income, cell) < 0.04 and within((age - 50) ** 2, cell) < 0.04
     assert_array_equal(cells_of(1e6 * income + 3, 2 + rare, age / 10, age**2), cell)
+
+
+def test_an_outlier_leaves_the_bulk_its_cells():
+    x, other = np.random.default_rng(0).normal(size=(2, N))
+    assert within(x, cells_of(np.where(np.arange(N), x, 1e6), other)) < 0.06
 
 
 def test_spare_cells_go_to_the_tails_until_none_can_be_cut():
@@ -138,3 +145,43 @@ def test_a_given_start_climbs_on_the_rows(carried):
         others = quiet_fit(model, n_starts=4, maxiter=1)
     res = quiet_fit(model, start_params=best.params, n_starts=4, maxiter=1)
     assert len(carried) == 2 and others.llf + 1e-3 < best.llf == pytest.approx(res.llf, abs=1e-8)
+
+
+@pytest.mark.parametrize("gain", [-np.inf, -100, 1000])
+def test_cells_that_mislead_hand_the_search_back_to_the_rows(gain, carried, monkeypatch):
+    model, on_whole = continuous(transition="~ x"), coarse.CoarseSearch._on_whole
+
+    def shifted(search, found):
+        own = on_whole(search, found)
+        return replace(own, climb=replace(own.climb, value=own.value + gain))
+
+    monkeypatch.setattr(coarse.CoarseSearch, "_on_whole", shifted)
+    res = model.fit(n_starts=8)
+    assert not carried and res.mle_retvals["confirmed"] and res.mle_retvals["n_starts"] == 8
+    assert_same_fit(res, model.fit(n_starts=1))
+
+
+def test_a_spike_on_the_cells_is_reported(carried):
+    rng = np.random.default_rng(0)
+    y = rng.normal(4 * (np.cumsum(rng.random(400) < 0.1) % 2)).round()
+    frame = pd.DataFrame({"y": np.where(rng.random(400) < 0.3, 0, y), "x": rng.normal(size=400)})
+    res = quiet_fit(HiddenMarkovGLM.from_formula("y ~ 1", frame, transition="~ x"))
+    assert carried and res.converged and "met such a spike" in str(res.summary())
+
+
+@pytest.mark.lengthy
+def test_a_skewed_covariate_hides_no_maximum():
+    rng = np.random.default_rng(104)
+    slopes, levels = 1.5 * rng.normal(size=(3, 4)), rng.normal(size=(3, 4))
+    x, states = rng.lognormal(0, 2, (2000, 8)), rng.integers(3, size=(2000, 8))
+    for t in range(1, 8):
+        states[:, t] = np.where(rng.random(2000) < 0.7, states[:, t - 1], states[:, t])
+    logits = levels[states] + slopes[states] * x[..., None]
+    frame = long_frame((logits + rng.gumbel(size=logits.shape)).argmax(axis=2))
+    model = from_long(frame.assign(x=x.ravel()), "y ~ x", k_states=3)
+    truth = pd.Series(-2.0, model.param_names)
+    for u, c in np.ndindex(3, 3):
+        name = f"emit[y={c + 1}|{u}]"
+        truth[[name, name + ".x"]] = [own[u, c + 1] - own[u, 0] for own in (levels, slopes)]
+    assert coarse.coarse_sample(model._problem.likelihood) is not None
+    assert quiet_fit(model).llf > quiet_fit(model, start_params=truth).llf - 1e-6

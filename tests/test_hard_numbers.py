@@ -10,6 +10,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from hmm_oakes import HiddenMarkovGLM, IdentificationWarning
+from hmm_oakes.estimation.spikes import has_spare_state
+
+from .support.tools import results_at
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -66,6 +69,14 @@ def test_two_equal_states_beside_a_spike_are_no_regular_maximum(seed):
     with pytest.warns(IdentificationWarning, match=r"No regular maximum.*sd\[y\|0\]"):
         res = series(np.where(STATE, 5 + Y, 0)).fit(n_starts=4, rng=seed)
     assert res.bse.isna().all()
+
+
+def test_an_empty_state_is_spare_too():
+    res = series(Y).fit(n_starts=1)
+    problem, never = res.model._problem, res.params.where(res.params.index != "trans[1->0]", -600)
+    at_never = results_at(res.model, never)._estimate.x
+    assert has_spare_state(problem.likelihood, at_never)
+    assert not has_spare_state(problem.likelihood, res._estimate.x)
 
 
 def test_a_narrow_state_on_many_values_meets_no_floor():

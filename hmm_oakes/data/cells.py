@@ -22,24 +22,31 @@ def _means(columns: Array, weight: Array, cell: Array) -> Array:
     return np.asarray(np.array(sums) / np.bincount(cell, weight))
 
 
-def _groups(z: Array, basis: Basis) -> Array:
-    """The rows that agree in every dummy share a number."""
-    columns = basis.triangle.T @ z.T
-    low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
-    rounding = 1e-9 * (high - low) + 1e-13 * np.abs(high)
-    is_high = columns >= high - rounding
-    dummies = (is_high | (columns <= low + rounding)).all(axis=1)
-    sides = np.vstack([is_high[dummies], np.ones(len(z))])
-    return distinct_rows(np.ascontiguousarray(sides.T, np.int32))[0]
+def _groups_and_bulk(z: Array, basis: Basis) -> tuple[Array, list[Array]]:
+    """A number for the rows that agree in every dummy; and each other term with its tails drawn
+    in, since a few extreme rows can hold nearly all of its variance."""
+    sides, bulk = [np.ones(len(z))], []
+    for term in basis.triangle.T @ z.T:
+        low, high = term.min(), term.max()
+        rounding = 1e-12 * max(abs(low), abs(high))
+        if ((term >= high - rounding) | (term <= low + rounding)).all():
+            sides.append(term >= high - rounding)
+        else:
+            gaps = term - np.median(term)
+            own = np.arcsinh(gaps / (2 * np.median(np.abs(gaps[np.abs(gaps) > rounding / 2]))))
+            bulk.append(own - own.mean())
+    return distinct_rows(np.column_stack(sides).astype(np.int32))[0], bulk
 
 
 def find_cells(z: Array, weight: Array, basis: Basis, lost: float, counts: range) -> Array | None:
-    """Each row's cell, such that no whitened column keeps more than the share ``lost`` of its
-    square within the cells, and no dummy any. None if that takes more cells than ``counts`` allows.
+    """Each row's cell, such that no whitened column, nor the bulk of any term, keeps more than the
+    share ``lost`` of its square within the cells, and no dummy any.
 
-    If it takes fewer, they are cut further: a rare event may depend on a covariate's tails.
+    None if that takes more cells than ``counts`` allows. If it takes fewer, they are cut further: a
+    rare event may depend on a covariate's tails.
     """
-    cell, columns, weight = _groups(z, basis), np.ascontiguousarray(z.T), weight + 1e-300
+    cell, bulk = _groups_and_bulk(z, basis)
+    columns, weight = np.vstack([z.T, *bulk]), weight + 1e-300
     columns, found = columns / np.sqrt(columns**2 @ weight + 1e-300)[:, None], None
     while (n := int(cell.max()) + 1) < counts.stop:
         columns = columns - _means(columns, weight, cell)[:, cell]

@@ -17,6 +17,8 @@ _NARROW = 0.05
 _BEYOND = 2.5
 # States are twins if no whitened coefficient of their responses differs by this.
 _TWINS = 1e-4
+# One is empty if it expects fewer occasions than this.
+_EMPTY = 1e-3
 
 
 def _log_spreads(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
@@ -64,9 +66,11 @@ def find_spikes(likelihood: Likelihood, x: Array) -> list[tuple[str, int]]:
     return found
 
 
-def has_twins(likelihood: Likelihood, x: Array) -> bool:
-    """Whether two states respond alike. A climb that keeps clear of a spike may end so."""
+def has_spare_state(likelihood: Likelihood, x: Array) -> bool:
+    """Whether a state is empty or has a twin. A climb that keeps clear of a spike may end so."""
     parameters = likelihood.parameters
     own = parameters.emission.coefficients(x)
     states = own.reshape(len(own) // parameters.k, parameters.k, -1).swapaxes(0, 1)
-    return bool((pdist(states.reshape(parameters.k, -1), "chebyshev") < _TWINS).any())
+    twins = pdist(states.reshape(parameters.k, -1), "chebyshev") < _TWINS
+    empty = likelihood.expect(x).posterior.sum(axis=1) < _EMPTY * likelihood.sample.unit
+    return bool(twins.any() or empty.any())

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..data.cells import find_cells, merged
 from ..data.sample import Sample
 from ..estimation.batch import pass_cost
@@ -46,33 +48,57 @@ class CoarseSearch:
         own = Record(record.unit, n_starts=record.n_starts, n_routes=record.n_routes)
         self.whole, self.explorer = whole, Explorer(cells, whole.settings, whole.rng, own)
         self.explorer.margin = rule.COARSE_MARGIN
-        self._carried: set[Maximum] = set()
+        self._carried: dict[Maximum, Maximum] = {}  # each of its maxima, at its value on the whole
+        self._entered: set[Maximum] = set()
 
     def _on_whole(self, found: Maximum) -> Maximum:
         """A probability at zero stays there, unless single rows of its cells contradict it."""
-        x, value = found.climb.x, self.whole.objective.value
-        lifted = interior_start(self.explorer.objective, x)
-        climbs = [Climb(own, value(own)) for own in ([x] if lifted is x else [x, lifted])]
-        return Maximum(max(climbs, key=lambda own: own.value), found.routes)
+        if found not in self._carried:
+            x, value = found.climb.x, self.whole.objective.value
+            lifted = interior_start(self.explorer.objective, x)
+            climbs = [Climb(own, value(own)) for own in ([x] if lifted is x else [x, lifted])]
+            self._carried[found] = Maximum(max(climbs, key=lambda own: own.value), found.routes)
+        return self._carried[found]
+
+    def _new(self) -> list[Maximum]:
+        """The maxima that have yet to go on and are possible on the whole, the highest first."""
+        listed = self.explorer.record.maxima[: rule.MOST_LISTED]
+        new = [self._on_whole(found) for found in listed if found not in self._entered]
+        self._entered.update(listed)
+        return sorted((own for own in new if own.value > -np.inf), key=lambda own: -own.value)
+
+    @property
+    def is_faithful(self) -> bool:
+        """Whether the rows fit about as well as the cells at the best maximum. They may be better
+        by what the cells have lost, but not much worse."""
+        own = self.explorer.record
+        if not own.maxima:
+            return False
+        gain, noise = self._on_whole(own.maxima[0]).value - own.best, rule.CARRIED * own.unit
+        return bool(-noise < gain < max(noise, rule.CARRIED_SHARE * abs(own.best)))
+
+    def hints(self) -> list[Entry]:
+        """The best maxima as mere starts, for a search of the whole."""
+        return [Entry(own.climb.x, self.whole.record.new_route()) for own in self._new()[:BATCH]]
 
     def carry(self, others: list[Entry]) -> None:
         """Enter the maxima that are new. If several may be the highest, or there are ``others``,
         they climb on until that is clear."""
-        own, record = self.explorer.record, self.whole.record
+        own, record, new = self.explorer.record, self.whole.record, self._new()
         record.n_starts = max(record.n_starts, own.n_starts)
         record.n_routes = max(record.n_routes, own.n_routes)
         record.cut_short |= own.cut_short
-        new = [found for found in own.maxima[: rule.MOST_LISTED] if found not in self._carried]
-        self._carried.update(new)
-        new = sorted(map(self._on_whole, new), key=lambda found: -found.value)
+        if own.spike is not None:
+            spike = own.spike.climb
+            climb = Climb(spike.x, self.whole.objective.value(spike.x), spikes=spike.spikes)
+            record.add(Maximum(climb, own.spike.routes))
         least = max([record.best, *(found.value for found in new)]) - rule.CARRIED * record.unit
         close = [found for found in new[:BATCH] if found.value > least]
         if len(close) + len(others) + len(record.maxima) == 1:
             close = []
         for found in new[len(close) :]:
             record.add(found)
-        entries = [Entry.of(found) for found in close] + others
-        if entries:
+        if entries := [Entry.of(found) for found in close] + others:
             self.whole.race(entries)
 
     def climb(self, x: Array, route: Route) -> None:

@@ -21,7 +21,7 @@ from ..estimation.em import run_em
 from ..estimation.levels import Levels
 from ..estimation.likelihood import Likelihood
 from ..estimation.objective import Climb, Objective
-from ..estimation.spikes import find_spikes, has_twins
+from ..estimation.spikes import find_spikes, has_spare_state
 from ..estimation.starts import first_start
 from ..kernels.arrays import Array
 from ..kernels.batch import BATCH
@@ -111,6 +111,9 @@ class Search:
             return
         coarse = CoarseSearch(explorer, sample)
         self._start_and_move(coarse.explorer, n_starts, [])
+        if not coarse.is_faithful:
+            self._start_and_move(explorer, n_starts, entries + coarse.hints())
+            return
         coarse.carry(entries)
         if explorer.objective is self.objective:
             self._coarse = coarse
@@ -189,7 +192,7 @@ class Search:
         objective, settings = self.objective, self.settings
         polish(objective, record, settings.limits, settings.numbering)
         if record.maxima and record.spike is not None and objective.restriction is None:
-            if has_twins(objective.likelihood, record.maxima[0].climb.x):
+            if has_spare_state(objective.likelihood, record.maxima[0].climb.x):
                 record.maxima.clear()
 
     def conclude(self, record: Record) -> Record:

@@ -142,7 +142,7 @@ UNUSUAL = 5.0
 # from the last of them by this factor; else they are a tail, of which any subsample has its share.
 COMMON, STANDS_OUT = 50, 1.5
 # Maxima of a subsample go on to the whole if they are within this of the best there, or within
-# this share of its log-likelihood: about the noise of the comparison.
+# this share of its log-likelihood: about the noise of the comparison. Cells are held to the same.
 CARRIED = 20.0
 CARRIED_SHARE = 0.01
 # But no more than this many, since each costs a climb on the whole.
