@@ -10,7 +10,7 @@ import numpy as np
 from ..kernels.arrays import Array, Triple, triple
 from ..kernels.duplicates import distinct_rows
 from .basis import Basis
-from .sample import Sample, distinct_responses, rows_of
+from .sample import Sample
 
 # A share of a column's square that is nothing but rounding.
 _ROUNDING = 1e-14
@@ -83,12 +83,5 @@ def merged(sample: Sample, cells: Triple[Array | None]) -> Sample:
     usage = triple(map(np.bincount, of_row, weights))
     out = replace(sample, origin=origin, move=move, symbol_rows=rows, designs=designs, usage=usage)
     if cells.emission is not None:
-        numbers, seen = sample.symbol_numbers, sample.symbol_seen
-        table = np.column_stack([sample.symbol_codes, rows])
-        kind, first = distinct_responses(table, numbers, seen)
-        out = replace(
-            out, symbol=kind[sample.symbol], symbol_codes=sample.symbol_codes[first],
-            symbol_rows=rows[first], symbol_numbers=rows_of(numbers, first),
-            symbol_seen=rows_of(seen, first),
-        )  # fmt: skip
+        out = out.with_symbols_merged()
     return out.distinct(np.diff(sample.offsets))[0]

@@ -232,12 +232,21 @@ class Sample:
             usage=NO_USAGE._replace(emission=self.usage.emission),
         )  # fmt: skip
 
+    def with_symbols_merged(self) -> "Sample":
+        """The same steps, with one symbol for all that agree in responses and design row."""
+        numbers, seen = self.symbol_numbers, self.symbol_seen
+        table = np.column_stack([self.symbol_codes, self.symbol_rows])
+        kind, first = distinct_responses(table, numbers, seen)
+        return replace(
+            self, symbol=kind[self.symbol], symbol_codes=self.symbol_codes[first],
+            symbol_rows=self.symbol_rows[first], symbol_numbers=rows_of(numbers, first),
+            symbol_seen=rows_of(seen, first),
+        )  # fmt: skip
+
     def without_covariates(self, numbers: Array | None) -> "Sample":
         """The same codes with other ``numbers``, for the model that has no covariates."""
-        kind, first = distinct_responses(self.symbol_codes, numbers, self.symbol_seen)
-        plain = Sample(
-            self.offsets, self.weight, np.zeros_like(self.origin), kind[self.symbol], _NONE,
-            self.symbol_codes[first], np.zeros(len(first), np.int32), NO_DESIGNS, NO_USAGE,
-            rows_of(numbers, first), rows_of(self.symbol_seen, first),
+        plain = replace(
+            self, origin=np.zeros_like(self.origin), move=_NONE, designs=NO_DESIGNS, usage=NO_USAGE,
+            symbol_rows=np.zeros(len(self.symbol_rows), np.int32), symbol_numbers=numbers,
         )  # fmt: skip
-        return plain.distinct(np.diff(self.offsets))[0]
+        return plain.with_symbols_merged().distinct(np.diff(self.offsets))[0]

@@ -85,9 +85,7 @@ class CoarseSearch:
         """Enter the maxima that are new. If several may be the highest, or there are ``others``,
         they climb on until that is clear."""
         own, record, new = self.explorer.record, self.whole.record, self._new()
-        record.n_starts = max(record.n_starts, own.n_starts)
-        record.n_routes = max(record.n_routes, own.n_routes)
-        record.cut_short |= own.cut_short
+        record.count_in(own)
         if own.spike is not None:
             spike = own.spike.climb
             climb = Climb(spike.x, self.whole.objective.value(spike.x), spikes=spike.spikes)

@@ -83,6 +83,12 @@ class Record:
         self.n_routes += 1
         return Route(self.n_routes, (start,))
 
+    def count_in(self, other: "Record") -> None:
+        """Take over the counts of a search that went on from here on a stand-in for the sample."""
+        self.n_starts = max(self.n_starts, other.n_starts)
+        self.n_routes = max(self.n_routes, other.n_routes)
+        self.cut_short |= other.cut_short
+
     def _standing(self, maximum: Maximum) -> float:
         """The value; but where rounding would decide, a finished climb goes first."""
         return maximum.value + 1e-7 * self.unit * (maximum.exact + maximum.climb.converged)

@@ -152,8 +152,7 @@ class Search:
             explorer.race([Entry(interior_start(part, known.climb.x), known.routes[0])])
         repeats = own.maxima[:1]
         self._explore(explorer, n_starts, given)
-        record.n_starts, record.n_routes = max(record.n_starts, own.n_starts), own.n_routes
-        record.cut_short |= own.cut_short
+        record.count_in(own)
         least = own.best - max(rule.CARRIED * own.unit, rule.CARRIED_SHARE * abs(own.best))
         for found in repeats:
             record.maxima[0].routes += found.routes[1:]
